@@ -1,0 +1,1 @@
+//! Run files, in Apus's TOML or SWIFT's dialect, as one typed configuration.

@@ -1,0 +1,1 @@
+//! The expanding background and its time integrals.

@@ -1,0 +1,1 @@
+//! Initial conditions in; snapshots and text logs out.

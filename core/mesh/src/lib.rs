@@ -1,0 +1,1 @@
+//! Periodic meshes: long-range gravity, power spectra and initial displacements.

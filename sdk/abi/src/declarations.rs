@@ -1,0 +1,164 @@
+//! What a library says about its models. It crosses the boundary as JSON.
+//!
+//! A key added later must have a default, so that older libraries still describe themselves.
+
+use serde::{Deserialize, Serialize};
+
+/// A model, as it can be described without creating it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ModelInfo {
+    /// The name that a config picks it by, such as `ideal-gas`.
+    pub name: String,
+    /// The key of the `[physics]` table that it fills, such as `eos`.
+    pub kind: String,
+    /// The version of its crate.
+    pub version: String,
+    /// A paragraph for users.
+    pub help: String,
+    /// Its parameters.
+    pub parameters: Vec<ParameterInfo>,
+    /// The particle fields that it always adds.
+    pub fields: Vec<FieldInfo>,
+}
+
+/// One parameter of a model.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ParameterInfo {
+    /// Its key in the model's TOML table.
+    pub name: String,
+    /// The type of its value.
+    pub value: ValueKind,
+    /// Its dimensions, as [`Dimensions::parse`](crate::Dimensions::parse) reads them. The model receives
+    /// internal units.
+    pub unit: String,
+    /// A sentence for users.
+    pub help: String,
+    /// Taken when the key is absent. For a real number it may be a text with a unit, such as `"3 kpc"`.
+    pub default: Option<serde_json::Value>,
+    /// Whether a run without the key, and without a default, is an error.
+    pub required: bool,
+    /// The smallest value allowed, for numbers.
+    pub minimum: Option<f64>,
+    /// The largest value allowed, for numbers.
+    pub maximum: Option<f64>,
+    /// Its `Section:key` in a SWIFT parameter file.
+    pub swift_key: Option<String>,
+}
+
+/// The type of a parameter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum ValueKind {
+    /// A real number.
+    Real,
+    /// A whole number.
+    Integer,
+    /// `true` or `false`; 0 or 1 in a SWIFT file.
+    Switch,
+    /// A text.
+    Text,
+    /// Three real numbers.
+    Triple,
+    /// Any number of real numbers.
+    Reals,
+    /// Any number of texts.
+    Texts,
+}
+
+/// One particle field.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct FieldInfo {
+    /// The name that hooks and loops know it by.
+    pub name: String,
+    /// The particles that carry it.
+    pub species: Species,
+    /// The type of one component.
+    pub element: Element,
+    /// The number of components.
+    pub components: usize,
+    /// Its dimensions, as [`Dimensions::parse`](crate::Dimensions::parse) reads them.
+    pub unit: String,
+    /// A sentence for users; the `Description` in snapshots.
+    pub help: String,
+    /// Whether it is stored. If not, it is scratch: zero when a stage starts and gone when it ends.
+    pub kept: bool,
+    /// The datasets of the initial conditions that fill it; the first one present is read.
+    pub inputs: Vec<String>,
+    /// Whether initial conditions that have none of the `inputs` are an error. Otherwise it starts at zero.
+    pub input_required: bool,
+    /// Its dataset in snapshots.
+    pub output: Option<String>,
+    /// Labels of the components in snapshots; may be empty.
+    pub component_names: Vec<String>,
+}
+
+/// The type of one component of a field.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[allow(missing_docs)]
+pub enum Element {
+    F32,
+    F64,
+    U8,
+    I32,
+    U32,
+    I64,
+    U64,
+}
+
+impl Element {
+    /// Its size in bytes.
+    pub const fn size(self) -> usize {
+        match self {
+            Self::U8 => 1,
+            Self::F32 | Self::I32 | Self::U32 => 4,
+            Self::F64 | Self::I64 | Self::U64 => 8,
+        }
+    }
+}
+
+/// A kind of particle. The discriminant is its Gadget type.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Species {
+    /// SPH particles.
+    Gas,
+    /// Dark matter.
+    DarkMatter,
+    /// The heavy dark matter around a zoom region.
+    Background,
+    /// Sink particles.
+    Sinks,
+    /// Stars.
+    Stars,
+    /// Black holes.
+    BlackHoles,
+    /// Neutrinos.
+    Neutrinos,
+}
+
+impl Species {
+    /// The number of species.
+    pub const COUNT: usize = 7;
+
+    /// All species, in the order of their Gadget types.
+    pub const ALL: [Self; Self::COUNT] = [
+        Self::Gas,
+        Self::DarkMatter,
+        Self::Background,
+        Self::Sinks,
+        Self::Stars,
+        Self::BlackHoles,
+        Self::Neutrinos,
+    ];
+
+    /// Its Gadget type.
+    pub const fn index(self) -> usize {
+        self as usize
+    }
+
+    /// Its name in messages.
+    pub const fn name(self) -> &'static str {
+        ["gas", "dark matter", "background", "sink", "star", "black hole", "neutrino"][self.index()]
+    }
+}
