@@ -1,1 +1,32 @@
 //! Initial conditions in; snapshots and text logs out.
+//!
+//! The crate knows formats and nothing of the engine. Particle data passes through in chunks of
+//! interleaved values (`x0 y0 z0 x1 ...`), so no call needs a whole column.
+//!
+//! | To | Use |
+//! |---|---|
+//! | read initial conditions | [`InitialConditions`] |
+//! | write initial conditions | [`IcWriter`] |
+//! | write a snapshot | [`SnapshotWriter`] |
+//! | write `statistics.txt` and `timesteps.txt` | [`StatisticsLog`], [`TimestepLog`] |
+
+mod error;
+mod ics;
+mod logs;
+mod number;
+mod snapshot;
+mod store;
+mod units;
+mod value;
+
+pub use error::{Error, Result};
+pub use ics::{IcHeader, IcWriter, InitialConditions};
+pub use logs::{Log, StatisticsLog, StatisticsRow, StepEvents, TimestepHeader, TimestepLog, TimestepRow};
+pub use number::Number;
+pub use snapshot::{
+    CellContents, CellGrid, Constant, Cosmology, Field, GravityScheme, HydroScheme, ModelProvenance, Policy,
+    SnapshotInfo, SnapshotWriter, Softening,
+};
+pub use store::FieldId;
+pub use units::UnitSystem;
+pub use value::{Attributes, MetadataGroup, Value};

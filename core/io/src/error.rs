@@ -1,0 +1,60 @@
+//! Errors that name the file, the cause and the remedy.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+/// What went wrong with a file. Its text is complete and meant for users.
+#[derive(Debug, thiserror::Error)]
+#[error("{}: {message}", path.display())]
+pub struct Error {
+    /// The file at fault.
+    pub path: PathBuf,
+    /// The cause and the remedy.
+    pub message: String,
+}
+
+/// The result of a file operation.
+pub type Result<T> = std::result::Result<T, Error>;
+
+impl Error {
+    pub(crate) fn new(path: &Path, message: impl Into<String>) -> Self {
+        Self { path: path.to_owned(), message: message.into() }
+    }
+
+    /// A write that the operating system refused.
+    pub(crate) fn unwritable(path: &Path, cause: &io::Error) -> Self {
+        use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+        let remedy = match cause.kind() {
+            StorageFull | QuotaExceeded => "free some space, or write the outputs to another disk",
+            FileTooLarge => "raise the limit on file sizes, or write the outputs to another disk",
+            _ => "choose an output folder that you can write to",
+        };
+        Self::new(path, format!("cannot write the file: {cause}; {remedy}"))
+    }
+
+    /// A write that failed inside the HDF5 library.
+    pub(crate) fn unwritable_hdf5(path: &Path, cause: &hdf5::Error) -> Self {
+        let cause = deepest_cause(cause);
+        // The library passes on the system's error only as text.
+        let errno = cause.split_once("errno = ").and_then(|(_, rest)| rest.split(',').next()?.parse().ok());
+        match errno {
+            Some(errno) => Self::unwritable(path, &io::Error::from_raw_os_error(errno)),
+            None => Self::new(path, format!("cannot write the file: {cause}")),
+        }
+    }
+
+    /// A read of `what` that failed inside the HDF5 library.
+    pub(crate) fn damaged(path: &Path, what: &str, cause: &hdf5::Error) -> Self {
+        let cause = deepest_cause(cause);
+        Self::new(
+            path,
+            format!("cannot read {what} ({cause}); if the file is damaged, copy or make it again"),
+        )
+    }
+}
+
+/// The one line of HDF5's error stack that says what happened.
+pub(crate) fn deepest_cause(error: &hdf5::Error) -> String {
+    let deepest = error.stack().and_then(|stack| Some(stack.last()?.desc().to_owned()));
+    deepest.unwrap_or_else(|| error.to_string()).replace('\n', " ")
+}

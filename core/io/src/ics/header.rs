@@ -1,0 +1,202 @@
+//! The `Header` and `Units` groups, in all their dialects.
+
+use std::path::Path;
+
+use apus_abi::declarations::Species;
+use serde::{Deserialize, Serialize};
+
+use crate::store::raw;
+use crate::units::UNIT_ATTRIBUTES;
+use crate::{Error, Result, UnitSystem};
+
+/// What a file of initial conditions says about itself. Values are in the file's units.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct IcHeader {
+    /// The sides of the box; `None` if absent or 0. In 2-D, z is min(x, y); in 1-D, y and z are x.
+    pub box_size: Option<[f64; 3]>,
+    /// 1, 2 or 3.
+    pub dimension: usize,
+    /// The number of particles of each species, over all files of a set.
+    pub counts: [u64; Species::COUNT],
+    /// The mass of the particles of each species, or 0.
+    pub mass_table: [f64; Species::COUNT],
+    /// Whether `InternalEnergy` holds entropies.
+    pub entropy_flag: bool,
+    /// `None` if absent or -1.
+    pub redshift: Option<f64>,
+    /// The attribute `Time`, in which Gadget's cosmological files keep the scale factor.
+    pub time: Option<f64>,
+    /// `None` if the file does not say.
+    pub units: Option<UnitSystem>,
+}
+
+impl Default for IcHeader {
+    fn default() -> Self {
+        Self {
+            box_size: None,
+            dimension: 3,
+            counts: [0; Species::COUNT],
+            mass_table: [0.0; Species::COUNT],
+            entropy_flag: false,
+            redshift: None,
+            time: None,
+            units: None,
+        }
+    }
+}
+
+/// The numeric attributes of a group, whatever their types and shapes.
+struct Numbers<'a> {
+    path: &'a Path,
+    group: hdf5::Group,
+}
+
+impl Numbers<'_> {
+    fn invalid(&self, name: &str, problem: impl std::fmt::Display) -> Error {
+        Error::new(self.path, format!("the attribute `{name}` of {} {problem}", self.group.name()))
+    }
+
+    /// Empty if the attribute is absent. Counts below 2^53 are exact.
+    fn all(&self, name: &str) -> Result<Vec<f64>> {
+        let Ok(attribute) = self.group.attr(name) else { return Ok(Vec::new()) };
+        if attribute.dtype().ok().and_then(|stored| raw::element_of(&stored)).is_none() {
+            return Err(self.invalid(name, "is not a number; store it as one"));
+        }
+        let mut values = vec![0.0_f64; attribute.size()];
+        raw::PlainType::number(apus_abi::declarations::Element::F64)
+            .and_then(|memory| {
+                raw::read_attribute(&attribute, &memory, bytemuck::cast_slice_mut(&mut values))
+            })
+            .map_err(|cause| Error::damaged(self.path, &format!("the attribute `{name}`"), &cause))?;
+        Ok(values)
+    }
+
+    fn first(&self, name: &str) -> Result<Option<f64>> {
+        Ok(self.all(name)?.first().copied())
+    }
+
+    fn counts(&self, name: &str) -> Result<Vec<u64>> {
+        let whole = |value: f64| {
+            crate::Number::from_real(value)
+                .ok_or_else(|| self.invalid(name, format!("holds {value}; it takes whole numbers from 0 up")))
+        };
+        self.all(name)?.into_iter().map(whole).collect()
+    }
+}
+
+/// Reads the header of one file, and the number of files in its set.
+pub(super) fn read(file: &hdf5::File, path: &Path, notes: &mut Vec<String>) -> Result<(IcHeader, u64)> {
+    let group = file.group("Header").map_err(|_| {
+        Error::new(
+            path,
+            "has no /Header group, so it holds no initial conditions in Gadget's layout; check the name",
+        )
+    })?;
+    let attributes = Numbers { path, group };
+    let dimension = match attributes.counts("Dimension")?.first() {
+        Some(&dimension @ 1..=3) => dimension as usize,
+        Some(other) => {
+            return Err(attributes.invalid("Dimension", format!("is {other}; set it to 1, 2 or 3")));
+        }
+        None => {
+            notes.push("the header has no Dimension: taking 3".into());
+            3
+        }
+    };
+    let entropy_flag = attributes.first("Flag_Entropy_ICs")?;
+    if entropy_flag.is_none() {
+        notes.push("the header has no Flag_Entropy_ICs: taking thermal values as internal energies".into());
+    }
+    let masses = attributes.all("MassTable")?;
+    let header = IcHeader {
+        box_size: box_size(&attributes, dimension, notes)?,
+        dimension,
+        counts: counts(&attributes, notes)?,
+        mass_table: std::array::from_fn(|kind| masses.get(kind).copied().unwrap_or(0.0)),
+        entropy_flag: entropy_flag.is_some_and(|flag| flag != 0.0),
+        redshift: attributes.first("Redshift")?.filter(|&redshift| redshift != -1.0),
+        time: attributes.first("Time")?,
+        units: units(file, path, notes)?,
+    };
+    Ok((header, attributes.counts("NumFilesPerSnapshot")?.first().map_or(1, |&files| files.max(1))))
+}
+
+fn box_size(attributes: &Numbers, dimension: usize, notes: &mut Vec<String>) -> Result<Option<[f64; 3]>> {
+    let given = attributes.all("BoxSize")?;
+    if given.iter().all(|&side| side == 0.0) {
+        notes.push("the header's BoxSize is absent or 0: the file gives no box".into());
+        return Ok(None);
+    }
+    let x = given[0];
+    let side =
+        |axis: usize| given.get(axis).copied().filter(|side| side.is_nan() || *side >= 0.0).unwrap_or(x);
+    let sides = match dimension {
+        1 => [x; 3],
+        2 => [x, side(1), x.min(side(1))],
+        _ => [x, side(1), side(2)],
+    };
+    if given.len() > 3 || !sides.iter().all(|side| side.is_finite() && *side > 0.0) {
+        return Err(
+            attributes.invalid("BoxSize", format!("is {given:?}; give up to three positive sides, or 0"))
+        );
+    }
+    if given.len() > 1 && given.get(..dimension) != Some(&sides[..dimension]) {
+        notes.push(format!("the header's BoxSize is {given:?}: taking {sides:?}"));
+    }
+    Ok(Some(sides))
+}
+
+fn counts(attributes: &Numbers, notes: &mut Vec<String>) -> Result<[u64; Species::COUNT]> {
+    let mut totals = attributes.counts("NumPart_Total")?;
+    let high_words = attributes.counts("NumPart_Total_HighWord")?;
+    if high_words.is_empty() {
+        notes.push("the header has no NumPart_Total_HighWord: taking 0".into());
+    }
+    for (total, &high) in totals.iter_mut().zip(&high_words) {
+        // A total that is wider than 32 bits already includes its high word.
+        if *total >> 32 == 0 {
+            *total = total.saturating_add(high.saturating_mul(1 << 32));
+        }
+    }
+    if totals.iter().all(|&total| total == 0) {
+        totals = attributes.counts("NumPart_ThisFile")?;
+        notes.push("the header's NumPart_Total is absent or 0: taking NumPart_ThisFile".into());
+    }
+    if totals.iter().all(|&total| total == 0) {
+        return Err(
+            attributes.invalid("NumPart_Total", "counts no particles; set it to the number of each type")
+        );
+    }
+    if let Some(kind) = (Species::COUNT..totals.len()).find(|&kind| totals[kind] > 0) {
+        let problem = format!("counts particles of type {kind}; move them to one of the types 0 to 6");
+        return Err(attributes.invalid("NumPart_Total", problem));
+    }
+    Ok(std::array::from_fn(|kind| totals.get(kind).copied().unwrap_or(0)))
+}
+
+fn units(file: &hdf5::File, path: &Path, notes: &mut Vec<String>) -> Result<Option<UnitSystem>> {
+    let group =
+        file.group("Units").ok().filter(|group| group.attr_names().is_ok_and(|names| !names.is_empty()));
+    let Some(group) = group else {
+        notes.push("the file has no units: taking its values to be in the run's internal units".into());
+        return Ok(None);
+    };
+    let attributes = Numbers { path, group };
+    let mut factors = [1.0; 5];
+    for (unit, name) in UNIT_ATTRIBUTES.into_iter().enumerate() {
+        let is_mechanical = unit < 3;
+        match attributes.first(name)? {
+            Some(cgs) if cgs.is_finite() && cgs > 0.0 => factors[unit] = cgs,
+            Some(cgs) => {
+                return Err(attributes.invalid(name, format!("is {cgs}; set it to a positive number")));
+            }
+            None if is_mechanical => {
+                return Err(
+                    attributes.invalid(name, "is missing; add it, or remove the group to use internal units")
+                );
+            }
+            None => notes.push(format!("/Units has no `{name}`: taking 1")),
+        }
+    }
+    Ok(Some(factors.into()))
+}

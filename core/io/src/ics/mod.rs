@@ -1,0 +1,14 @@
+//! Initial conditions in Gadget's HDF5 format.
+
+mod dataset;
+mod files;
+mod header;
+mod reader;
+mod writer;
+
+pub use header::IcHeader;
+pub use reader::InitialConditions;
+pub use writer::IcWriter;
+
+const COORDINATES: &str = "Coordinates";
+const MASSES: &str = "Masses";

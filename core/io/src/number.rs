@@ -1,0 +1,53 @@
+//! The numeric types of particle data.
+
+use apus_abi::declarations::Element;
+
+/// A Rust type that has an [`Element`].
+pub trait Number: bytemuck::Pod {
+    /// Its element type.
+    const ELEMENT: Element;
+
+    /// The same number, if it is within range. Only a floating-point type may round it.
+    fn from_integer(value: i128) -> Option<Self>;
+
+    /// The same number, if it is within range. Only a floating-point type may round it.
+    fn from_real(value: f64) -> Option<Self>;
+}
+
+macro_rules! integers {
+    ($($type:ty: $element:ident),*) => {$(
+        impl Number for $type {
+            const ELEMENT: Element = Element::$element;
+
+            fn from_integer(value: i128) -> Option<Self> {
+                value.try_into().ok()
+            }
+
+            fn from_real(value: f64) -> Option<Self> {
+                Self::from_integer((value.fract() == 0.0).then_some(value as i128)?)
+            }
+        }
+    )*};
+}
+integers!(u8: U8, i32: I32, u32: U32, i64: I64, u64: U64);
+
+macro_rules! reals {
+    ($($type:ty: $element:ident),*) => {$(
+        impl Number for $type {
+            const ELEMENT: Element = Element::$element;
+
+            fn from_integer(value: i128) -> Option<Self> {
+                Some(value as Self)
+            }
+
+            fn from_real(value: f64) -> Option<Self> {
+                Some(value as Self).filter(|rounded| rounded.is_finite() || !value.is_finite())
+            }
+        }
+    )*};
+}
+reals!(f32: F32, f64: F64);
+
+pub(crate) fn is_real(element: Element) -> bool {
+    matches!(element, Element::F32 | Element::F64)
+}

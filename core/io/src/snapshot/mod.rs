@@ -1,0 +1,19 @@
+//! Snapshots in SWIFT's layout.
+
+mod cells;
+mod cosmology;
+mod field;
+mod header;
+mod info;
+mod schemes;
+mod writer;
+
+pub use cells::{CellContents, CellGrid};
+pub use cosmology::Cosmology;
+pub use field::Field;
+pub use info::{Constant, ModelProvenance, SnapshotInfo};
+pub use schemes::{GravityScheme, HydroScheme, Policy, Softening};
+pub use writer::SnapshotWriter;
+
+/// Raised when the meaning or the place of anything in a snapshot changes.
+const FORMAT_VERSION: i32 = 1;

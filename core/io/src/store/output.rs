@@ -1,0 +1,193 @@
+//! An HDF5 file of particles that appears under its name only once it is whole.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use apus_abi::declarations::{Element, Species};
+
+use super::column::{Column, ColumnLayout};
+use super::{group_name, tree};
+use crate::number::is_real;
+use crate::{Attributes, Error, MetadataGroup, Number, Result};
+
+/// Values are converted this many rows at a time, which bounds the scratch memory.
+const CONVERSION_ROWS: usize = 8192;
+
+/// A dataset being written. It is valid only with the writer that made it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct FieldId(pub(crate) usize);
+
+struct OpenField {
+    species: Species,
+    name: String,
+    /// What values are multiplied by on their way to the file.
+    factor: f64,
+    column: Column,
+}
+
+/// Removes its file when dropped. After the rename there is none to remove.
+struct Temporary(PathBuf);
+
+impl Drop for Temporary {
+    fn drop(&mut self) {
+        let _ = fs::remove_file(&self.0);
+    }
+}
+
+pub(crate) struct OutputFile {
+    path: PathBuf,
+    // Dropped in this order: datasets, then the file, then its name.
+    fields: Vec<OpenField>,
+    file: hdf5::File,
+    temporary: Temporary,
+    scratch: Vec<u8>,
+}
+
+impl OutputFile {
+    pub(crate) fn create(path: &Path) -> Result<Self> {
+        let mut name = path.as_os_str().to_owned();
+        name.push(".partial");
+        // The standard library goes first because its errors say more than HDF5's.
+        fs::create_dir_all(folder_of(path))
+            .and_then(|()| fs::File::create(&name))
+            .map_err(|cause| Error::unwritable(path, &cause))?;
+        let temporary = Temporary(name.into());
+        // Format 1.8 allows attributes above 64 kB. With no caches for data, a failed write is reported
+        // by the call that made it, and closing a dataset has nothing left that could fail.
+        let file = hdf5::File::with_options()
+            .with_fapl(|access| access.libver_v18().chunk_cache(1, 0, 1.0).sieve_buf_size(0))
+            .create(&temporary.0)
+            .map_err(|cause| Error::unwritable_hdf5(path, &cause))?;
+        Ok(Self { path: path.to_owned(), fields: Vec::new(), file, temporary, scratch: Vec::new() })
+    }
+
+    pub(crate) fn error(&self, message: impl Into<String>) -> Error {
+        Error::new(&self.path, message)
+    }
+
+    /// Does something to the file, and explains a failure.
+    pub(crate) fn edit<T>(&self, action: impl FnOnce(&hdf5::File) -> hdf5::Result<T>) -> Result<T> {
+        action(&self.file).map_err(|cause| Error::unwritable_hdf5(&self.path, &cause))
+    }
+
+    pub(crate) fn write_group(&self, group: &MetadataGroup) -> Result<()> {
+        if self.file.link_exists(&group.name) {
+            let name = &group.name;
+            return Err(
+                self.error(format!("the format has its own group `{name}`; give the metadata another name"))
+            );
+        }
+        self.edit(|file| tree::write_group(file, group))
+    }
+
+    pub(crate) fn field_names(&self, species: Species) -> impl Iterator<Item = &str> {
+        self.fields.iter().filter(move |field| field.species == species).map(|field| field.name.as_str())
+    }
+
+    /// Adds a dataset to the group of a species, which must exist.
+    pub(crate) fn add_field(
+        &mut self,
+        species: Species,
+        name: &str,
+        layout: ColumnLayout,
+        factor: f64,
+        attributes: &Attributes,
+    ) -> Result<FieldId> {
+        let problem = if name.is_empty() || name.contains(['/', '\0']) {
+            Some("needs a name that is not empty and has no slash")
+        } else if self.field_names(species).any(|taken| taken == name) {
+            Some("is declared twice; give one of them another name")
+        } else if layout.components == 0 {
+            Some("needs at least one component")
+        } else if factor != 1.0 && !is_real(layout.element) {
+            Some("holds integers, which cannot change units; write the output in internal units")
+        } else {
+            None
+        };
+        if let Some(problem) = problem {
+            return Err(self.error(format!("the {} field `{name}` {problem}", species.name())));
+        }
+        let column = self.edit(|file| {
+            let column = Column::create(&file.group(&group_name(species))?, name, layout)?;
+            tree::write_attributes(&column.dataset, attributes).map(|()| column)
+        })?;
+        self.fields.push(OpenField { species, name: name.to_owned(), factor, column });
+        Ok(FieldId(self.fields.len() - 1))
+    }
+
+    /// Appends whole rows of `given` values in native byte order.
+    pub(crate) fn append(&mut self, id: FieldId, given: Element, bytes: &[u8]) -> Result<()> {
+        let OpenField { species, name, factor, column } = &mut self.fields[id.0];
+        let refuse =
+            |problem| Error::new(&self.path, format!("the {} field `{name}` {problem}", species.name()));
+        let failed = |cause| Error::unwritable_hdf5(&self.path, &cause);
+        let ColumnLayout { rows, components, element: stored, .. } = column.layout;
+        let row_bytes = components * given.size();
+        if given != stored && !(is_real(given) && is_real(stored)) {
+            return Err(refuse(format!("holds {stored:?} but was given {given:?}")));
+        }
+        if !bytes.len().is_multiple_of(row_bytes) {
+            return Err(refuse(format!("was given part of a row of {components} values")));
+        }
+        if column.rows_given() + (bytes.len() / row_bytes) as u64 > rows {
+            return Err(refuse(format!("was given more than its {rows} rows")));
+        }
+        if given == stored && *factor == 1.0 {
+            return column.append(bytes).map_err(failed);
+        }
+        let convert = match (given, stored) {
+            (Element::F32, Element::F32) => scale::<f32, f32>,
+            (Element::F32, _) => scale::<f32, f64>,
+            (_, Element::F32) => scale::<f64, f32>,
+            _ => scale::<f64, f64>,
+        };
+        for piece in bytes.chunks(CONVERSION_ROWS * row_bytes) {
+            convert(piece, *factor, &mut self.scratch).map_err(|value| {
+                refuse(format!("reaches {value:e} in the file's units, beyond its type; choose larger units"))
+            })?;
+            column.append(&self.scratch).map_err(failed)?;
+        }
+        Ok(())
+    }
+
+    /// Closes the file, syncs it and gives it its name.
+    pub(crate) fn finish(self) -> Result<()> {
+        for OpenField { species, name, column, .. } in &self.fields {
+            let (given, rows, species) = (column.rows_given(), column.layout.rows, species.name());
+            if given != rows {
+                return Err(
+                    self.error(format!("the {species} field `{name}` got {given} of its {rows} rows"))
+                );
+            }
+        }
+        self.edit(hdf5::File::flush)?;
+        let Self { path, fields, file, temporary, .. } = self;
+        drop(fields);
+        file.close().map_err(|cause| Error::unwritable_hdf5(&path, &cause))?;
+        fs::File::open(&temporary.0)
+            .and_then(|file| file.sync_all())
+            .and_then(|()| fs::rename(&temporary.0, &path))
+            .map_err(|cause| Error::unwritable(&path, &cause))?;
+        // Makes the rename durable. Some file systems cannot sync a folder; the file is whole regardless.
+        let _ = fs::File::open(folder_of(&path)).and_then(|folder| folder.sync_all());
+        Ok(())
+    }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Multiplies in double precision and rounds once. Fails with a value that overflows the target.
+fn scale<S: Number + Into<f64>, T: Number>(
+    source: &[u8],
+    factor: f64,
+    target: &mut Vec<u8>,
+) -> std::result::Result<(), f64> {
+    target.resize(source.len() / size_of::<S>() * size_of::<T>(), 0);
+    for (from, to) in source.chunks_exact(size_of::<S>()).zip(target.chunks_exact_mut(size_of::<T>())) {
+        let value = bytemuck::pod_read_unaligned::<S>(from).into() * factor;
+        to.copy_from_slice(bytemuck::bytes_of(&T::from_real(value).ok_or(value)?));
+    }
+    Ok(())
+}
