@@ -16,14 +16,26 @@
 mod background;
 mod constants;
 mod cosmology;
+mod eisenstein_hu;
 mod error;
+mod fermi_dirac;
+mod growth;
+mod neutrinos;
 mod numerics;
 mod operators;
 mod parameters;
+mod random;
+mod response;
+mod spectrum;
 
 pub use background::Omegas;
 pub use constants::Constants;
 pub use cosmology::{Cosmology, Epoch};
 pub use error::Error;
+pub use growth::{BackScaling, Growth, NeutrinoClustering};
+pub use neutrinos::{DeltaFCheck, NeutrinoSampler, relativistic_drift_factor};
 pub use operators::{Integrals, Operators};
 pub use parameters::{NeutrinoSpecies, Parameters};
+pub use random::{split_mix, unit_interval};
+pub use response::{LinearResponse, TransferTables};
+pub use spectrum::LinearSpectrum;

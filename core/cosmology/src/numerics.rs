@@ -82,3 +82,14 @@ impl<const N: usize> Hermite<N> {
         from_fn(|i| within[i] + beyond[i])
     }
 }
+
+/// The interval of an ascending grid that holds `x`, and the share of it below `x`. Clamps at the ends.
+pub(crate) fn locate(grid: &[f64], x: f64) -> (usize, f64) {
+    let index = grid.partition_point(|&node| node <= x).clamp(1, grid.len() - 1) - 1;
+    (index, ((x - grid[index]) / (grid[index + 1] - grid[index])).clamp(0.0, 1.0))
+}
+
+/// Whether a grid has two or more finite nodes in strictly ascending order.
+pub(crate) fn is_ascending(grid: &[f64]) -> bool {
+    grid.len() >= 2 && grid.iter().all(|node| node.is_finite()) && grid.is_sorted_by(|a, b| a < b)
+}

@@ -1,1 +1,35 @@
 //! Periodic meshes: long-range gravity, power spectra and initial displacements.
+//!
+//! No result depends on the number of threads, nor on the order or the batches in which particles arrive.
+//!
+//! ```
+//! use apus_mesh::{GravityMesh, GravitySettings};
+//!
+//! let mesh = GravityMesh::new(&GravitySettings { box_side: 1.0, mesh_side: 32, r_s: 0.04, newton_g: 1.0 })?;
+//! let (x, y, z) = ([0.4, 0.6], [0.5; 2], [0.5; 2]);
+//! let density = mesh.density(2.0);
+//! density.deposit([&x, &y, &z], &[1.0, 1.0]);
+//! let mut pull = [0.0; 2];
+//! mesh.solve(density, None).interpolate([&x, &y, &z], |i, force| pull[i] = force.acceleration[0]);
+//! assert!(pull[0] > 0.0 && pull[1] < 0.0);
+//! # Ok::<(), apus_mesh::Error>(())
+//! ```
+
+mod density;
+mod error;
+mod fft;
+mod gravity;
+mod initial;
+mod power;
+mod power_files;
+mod spline;
+mod tiling;
+
+pub use density::Density;
+pub use error::Error;
+pub use gravity::{GravityMesh, GravitySettings, MeshForce, Potential};
+pub use initial::{InitialField, InitialSettings, Lattice};
+pub use power::{Component, PowerBin, PowerMeter, PowerSettings, PowerSpectrum, ShotNoise};
+
+/// The x, y and z columns of a batch of particles. They may lie outside the box, but must be finite.
+pub type Positions<'a> = [&'a [f64]; 3];

@@ -1,0 +1,223 @@
+//! Initial conditions: a lattice displaced by second-order Lagrangian perturbation theory.
+//!
+//! With delta the linear density at the start and phi its potential (laplacian phi = delta), the displacement is
+//! the gradient field whose divergence is -delta + (D_2 / D_1^2) S, where S = (delta^2 - phi_ij phi_ij) / 2.
+
+use std::f64::consts::TAU;
+use std::ops::Range;
+
+use apus_cosmology::{BackScaling, Cosmology, LinearSpectrum, NeutrinoClustering, split_mix, unit_interval};
+use fftw::types::c32;
+use libm::{exp, log, sincos};
+use rayon::prelude::*;
+
+use crate::error::{Error, require, require_positive, require_side};
+use crate::fft::{Fft, Modes};
+
+/// Nodes per unit of ln |n| at which the growth is computed.
+const GROWTH_DENSITY: f64 = 8.0;
+
+/// The box and its random field.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct InitialSettings {
+    /// The side of the cubic box.
+    pub box_side: f64,
+    /// Particles along it, in each lattice.
+    pub side: usize,
+    /// With the integer wave vector, it decides each mode's random numbers.
+    pub seed: u64,
+    /// Gives every mode its r.m.s. amplitude, leaving only the phases random.
+    pub fixed_amplitude: bool,
+    /// Turns every phase by pi, for the second run of a pair.
+    pub inverted: bool,
+    /// Whether to go beyond the Zel'dovich approximation.
+    pub second_order: bool,
+}
+
+impl InitialSettings {
+    /// The mode of a real field of unit variance per mode, the same at any resolution.
+    fn white_noise(&self, n: [i32; 3]) -> c32 {
+        // Of n and -n, the one whose last non-zero component is positive is drawn; the other is its conjugate.
+        let sign = if [n[2], n[1], n[0]] > [0; 3] { 1 } else { -1 };
+        let key =
+            n.iter().fold(split_mix(self.seed, 1), |key, &n| split_mix(key ^ i64::from(sign * n) as u64, 1));
+        let (sine, cosine) = sincos(TAU * unit_interval(split_mix(key, 1)));
+        let size = if self.fixed_amplitude { 1.0 } else { (-log(unit_interval(split_mix(key, 2)))).sqrt() };
+        let size = if self.inverted { -size } else { size };
+        c32::new((size * cosine) as f32, (f64::from(sign) * size * sine) as f32)
+    }
+
+    /// Whether a lattice carries the mode: the mean and the Nyquist planes have no gradient.
+    fn carries(&self, n: [i32; 3]) -> bool {
+        n != [0; 3] && n.iter().all(|n| 2 * (n.unsigned_abs() as usize) < self.side)
+    }
+}
+
+/// The perturbations at the cosmology's `a_begin`, from which lattices are made. It takes 8 bytes a site.
+pub struct InitialField {
+    settings: InitialSettings,
+    fft: Fft,
+    /// The Fourier coefficients of delta.
+    linear: Modes,
+    /// Those of S, times side^3.
+    quadratic: Option<Modes>,
+    /// f_1 by n^2.
+    linear_rate: Vec<f32>,
+    /// D_2 / D_1^2.
+    quadratic_factor: f64,
+    quadratic_rate: f64,
+    /// a H.
+    conformal_hubble: f64,
+}
+
+impl InitialField {
+    /// Scales the z = 0 spectrum of the cold matter back to the start, so that a run in which the neutrinos
+    /// behave as `clustering` says grows it to that spectrum again.
+    pub fn new(
+        settings: &InitialSettings,
+        cosmology: &Cosmology,
+        spectrum: &LinearSpectrum,
+        clustering: NeutrinoClustering,
+    ) -> Result<Self, Error> {
+        let &InitialSettings { box_side, side, .. } = settings;
+        require_positive("the side of the box", box_side)?;
+        require_side("the side of the initial lattice", side, 4)?;
+        require(cosmology.omegas().matter > 0.0, || "there is no matter to displace; set Omega_cdm".into())?;
+        let (fundamental, largest_square) = (TAU / box_side, 3 * ((side - 1) / 2).pow(2));
+        let longest = (largest_square as f64).sqrt();
+        spectrum.check_covers(fundamental, fundamental * longest, "this box")?;
+
+        let a = cosmology.parameters().a_begin;
+        let scaling = BackScaling::new(cosmology, a, clustering);
+        let growth: Vec<_> = (0..(log(longest) * GROWTH_DENSITY) as usize + 2)
+            .map(|node| scaling.growth(fundamental * exp(node as f64 / GROWTH_DENSITY)))
+            .collect();
+        let amplitude_and_rate = |n_squared: usize| {
+            let length = (n_squared.max(1) as f64).sqrt();
+            let place = log(length) * GROWTH_DENSITY;
+            let (below, above, t) = (growth[place as usize], growth[place as usize + 1], place.fract());
+            let today = (spectrum.power(fundamental * length) / (box_side * box_side * box_side)).sqrt();
+            (
+                (today * (below.d1 + t * (above.d1 - below.d1))) as f32,
+                (below.f1 + t * (above.f1 - below.f1)) as f32,
+            )
+        };
+        let (amplitude, linear_rate): (Vec<f32>, Vec<f32>) =
+            (0..=largest_square).into_par_iter().map(amplitude_and_rate).unzip();
+
+        let linear = Modes::from_fn(side, |n, _| {
+            if settings.carries(n) { settings.white_noise(n) * amplitude[square(n)] } else { c32::default() }
+        });
+        let fft = Fft::new(side);
+        let quadratic = settings.second_order.then(|| quadratic_source(&fft, &linear));
+        let smooth = cosmology.growth(a);
+        Ok(Self {
+            settings: *settings,
+            fft,
+            linear,
+            quadratic,
+            linear_rate,
+            quadratic_factor: smooth.d2 / (smooth.d1 * smooth.d1),
+            quadratic_rate: smooth.f2,
+            conformal_hubble: a * cosmology.hubble(a),
+        })
+    }
+
+    /// Displaces the lattice whose site (i, j, k) is at (i + offset, j + offset, k + offset) lattice spacings.
+    ///
+    /// The field is evaluated exactly at those sites, so gas and dark matter may have different offsets.
+    pub fn lattice(&self, offset: f64) -> Lattice {
+        let InitialSettings { box_side, side, .. } = self.settings;
+        let reach = 3 * (side / 2) as i32;
+        let turn = |sum: i32| sincos(TAU * offset * f64::from(sum) / side as f64);
+        let shifts: Vec<_> =
+            (-reach..=reach).map(turn).map(|(sin, cos)| c32::new(cos as f32, sin as f32)).collect();
+        let component = |axis: usize, is_rate: bool| {
+            let second = self.quadratic_factor * if is_rate { self.quadratic_rate } else { 1.0 };
+            let second = (second / side.pow(3) as f64) as f32;
+            let modes = Modes::from_fn(side, |n, place| {
+                if !self.settings.carries(n) {
+                    return c32::default();
+                }
+                let first = if is_rate { self.linear_rate[square(n)] } else { 1.0 };
+                let quadratic = self.quadratic.as_ref().map_or(c32::default(), |modes| modes.at(place));
+                let divergence = quadratic * second - self.linear.at(place) * first;
+                let shift = shifts[(n[0] + n[1] + n[2] + reach) as usize];
+                divergence * shift * c32::new(0.0, -n[axis] as f32 / square(n) as f32)
+            });
+            self.fft.inverse(modes, |_, plane| plane.to_vec())
+        };
+        Lattice {
+            box_side,
+            side,
+            offset,
+            displacement: [0, 1, 2].map(|axis| component(axis, false)),
+            rate: [0, 1, 2].map(|axis| component(axis, true)),
+            conformal_hubble: self.conformal_hubble,
+        }
+    }
+}
+
+fn square(n: [i32; 3]) -> usize {
+    n.iter().map(|&n| (n * n) as usize).sum()
+}
+
+/// The transform of S. Its squares are added one at a time, so that only two more fields are ever held.
+fn quadratic_source(fft: &Fft, linear: &Modes) -> Modes {
+    let side = linear.sheets.len();
+    let mut source =
+        fft.inverse(linear.clone(), |_, delta| delta.iter().map(|d| 0.5 * d * d).collect::<Vec<_>>());
+    for (i, j) in [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)] {
+        let tidal = Modes::from_fn(side, |n, place| {
+            linear.at(place) * ((n[i] * n[j]) as f32 / square(n).max(1) as f32)
+        });
+        let weight = if i == j { 0.5 } else { 1.0 };
+        source.par_iter_mut().zip(fft.inverse(tidal, |_, plane| plane.to_vec())).for_each(|(sums, plane)| {
+            sums.iter_mut().zip(plane).for_each(|(sum, value)| *sum -= weight * value * value);
+        });
+    }
+    fft.forward(|x, plane| plane.copy_from_slice(&source[x]))
+}
+
+/// A displaced lattice. Row (i side + j) side + k is site (i, j, k). It takes 24 bytes a site.
+#[derive(Clone, Debug)]
+pub struct Lattice {
+    box_side: f64,
+    side: usize,
+    offset: f64,
+    /// By axis, plane and site, in units of L / 2 pi.
+    displacement: [Vec<Vec<f32>>; 3],
+    /// Its derivative by ln a.
+    rate: [Vec<Vec<f32>>; 3],
+    conformal_hubble: f64,
+}
+
+impl Lattice {
+    /// The number of particles.
+    pub fn count(&self) -> usize {
+        self.side.pow(3)
+    }
+
+    /// The comoving positions of a range of rows, within [0, L).
+    pub fn positions(&self, rows: Range<usize>) -> impl ExactSizeIterator<Item = [f64; 3]> {
+        rows.map(|row| {
+            let site = [row / (self.side * self.side), row / self.side % self.side, row % self.side];
+            let displacement = self.read(&self.displacement, row);
+            [0, 1, 2].map(|axis| {
+                let start = (site[axis] as f64 + self.offset) * self.box_side / self.side as f64;
+                // The second remainder catches a tiny negative position that the first rounds up to L.
+                (start + displacement[axis]).rem_euclid(self.box_side) % self.box_side
+            })
+        })
+    }
+
+    /// Their peculiar velocities a dx/dt, as files hold them. Multiply by a for the internal velocity.
+    pub fn velocities(&self, rows: Range<usize>) -> impl ExactSizeIterator<Item = [f64; 3]> {
+        rows.map(|row| self.read(&self.rate, row).map(|rate| rate * self.conformal_hubble))
+    }
+
+    fn read(&self, field: &[Vec<Vec<f32>>; 3], row: usize) -> [f64; 3] {
+        let (plane, site) = (row / (self.side * self.side), row % (self.side * self.side));
+        field.each_ref().map(|planes| f64::from(planes[plane][site]) * self.box_side / TAU)
+    }
+}

@@ -1,0 +1,94 @@
+//! How particles see a mesh: each x-plane is cut into square tiles that overlap by a window's width.
+//!
+//! A particle's window then lies in one tile of each plane and never wraps, and whoever holds a compact set of
+//! particles needs only a few tiles. Tiles are the unit of locking, of allocation and of exchange.
+
+/// The most nodes along a tile's edge, overlap aside.
+const LARGEST_EDGE: usize = 64;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Tiling {
+    /// Nodes along the box; node i is at i L / side.
+    pub side: usize,
+    /// The order of the window.
+    pub order: usize,
+    nodes_per_length: f64,
+    edge: usize,
+    /// Tiles along each axis of a plane.
+    across: usize,
+    /// ceil(2^32 / edge), to divide by multiplying.
+    edge_reciprocal: u64,
+}
+
+/// Where a particle's window starts.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Site {
+    pub plane: u32,
+    /// The tile within the plane.
+    pub tile: u32,
+    /// The first node within the tile.
+    pub node: u32,
+    /// The spline's argument along each axis.
+    pub offset: [f32; 3],
+}
+
+impl Tiling {
+    pub fn new(box_side: f64, side: usize, order: usize) -> Self {
+        let edge = side.div_ceil(side.div_ceil(LARGEST_EDGE));
+        let (across, edge_reciprocal) = (side.div_ceil(edge), (1u64 << 32).div_ceil(edge as u64));
+        Self { side, order, nodes_per_length: side as f64 / box_side, edge, across, edge_reciprocal }
+    }
+
+    pub fn tiles_per_plane(&self) -> usize {
+        self.across * self.across
+    }
+
+    /// Nodes along a tile's edge, overlap included.
+    pub fn stride(&self) -> usize {
+        self.edge + self.order - 1
+    }
+
+    /// The plane `step` after `plane`, with `step` below the side.
+    #[inline(always)]
+    pub fn plane_after(&self, plane: u32, step: usize) -> usize {
+        let plane = plane as usize + step;
+        if plane < self.side { plane } else { plane - self.side }
+    }
+
+    #[inline(always)]
+    pub fn locate(&self, [x, y, z]: [f64; 3]) -> Site {
+        let ((plane, tx), (y, ty), (z, tz)) = (self.first_node(x), self.first_node(y), self.first_node(z));
+        let tile_of = |node: usize| ((node as u64 * self.edge_reciprocal) >> 32) as usize;
+        let (row, column) = (tile_of(y), tile_of(z));
+        Site {
+            plane: plane as u32,
+            tile: (row * self.across + column) as u32,
+            node: ((y - row * self.edge) * self.stride() + z - column * self.edge) as u32,
+            offset: [tx, ty, tz],
+        }
+    }
+
+    #[inline(always)]
+    fn first_node(&self, position: f64) -> (usize, f32) {
+        // Adding 1.5 * 2^52 rounds to a whole number and leaves it in the low bits, faster than `floor`.
+        const ROUNDER: f64 = (3u64 << 51) as f64;
+        let centre = position * self.nodes_per_length - 0.5 * (self.order - 1) as f64;
+        let rounded = centre + ROUNDER;
+        let node = rounded.to_bits().wrapping_sub(ROUNDER.to_bits()) as i64;
+        let offset = (centre - (rounded - ROUNDER) + 0.5) as f32;
+        let inside = (node as u64) < self.side as u64;
+        (if inside { node } else { node.rem_euclid(self.side as i64) } as usize, offset)
+    }
+
+    /// Visits a tile as runs of nodes that are contiguous in both: (start in tile, start in plane, length).
+    pub fn for_each_run(&self, tile: usize, mut visit: impl FnMut(usize, usize, usize)) {
+        let (first_y, first_z) = (tile / self.across * self.edge, tile % self.across * self.edge);
+        let stride = self.stride();
+        let before_wrap = stride.min(self.side - first_z);
+        for row in 0..stride {
+            let line = (first_y + row) % self.side * self.side;
+            visit(row * stride, line + first_z, before_wrap);
+            visit(row * stride + before_wrap, line, stride - before_wrap);
+        }
+    }
+}
