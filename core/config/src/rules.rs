@@ -1,0 +1,62 @@
+//! The contents of `configs/rules.toml`, which keep the names of models out of the runtime's source.
+
+use std::collections::BTreeMap;
+use std::sync::LazyLock;
+
+use serde::Deserialize;
+
+pub(crate) static RULES: LazyLock<Rules> = LazyLock::new(|| {
+    toml::from_str(include_str!("../../../configs/rules.toml")).expect("configs/rules.toml is valid")
+});
+
+/// Each table is explained in the file.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Rules {
+    pub kinds: Vec<Kind>,
+    pub implied_flags: BTreeMap<String, Vec<String>>,
+    pub missing_flags: BTreeMap<String, String>,
+    pub swift_keys: SwiftKeys,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Kind {
+    pub name: String,
+    pub default: Option<String>,
+    pub flag: Option<String>,
+    pub follows: Option<String>,
+    #[serde(default)]
+    pub summed: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct SwiftKeys {
+    pub quiet: Vec<String>,
+    pub missing: BTreeMap<String, String>,
+    pub refused: Vec<Refusal>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Refusal {
+    pub key: String,
+    pub with: String,
+    pub message: String,
+}
+
+impl Rules {
+    pub fn kind(&self, name: &str) -> Option<&Kind> {
+        self.kinds.iter().find(|kind| kind.name == name)
+    }
+
+    pub fn implied_by(&self, flag: &str) -> impl Iterator<Item = &str> + use<'_> {
+        self.implied_flags.get(flag).into_iter().flatten().map(String::as_str)
+    }
+}
+
+/// Whether `name` fits a pattern, in which a final `*` stands for any text.
+pub(crate) fn fits(pattern: &str, name: &str) -> bool {
+    pattern.strip_suffix('*').map_or(pattern == name, |start| name.starts_with(start))
+}

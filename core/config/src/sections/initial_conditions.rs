@@ -1,0 +1,160 @@
+//! Where the particles come from, and what is done to them before the first step.
+
+use std::path::PathBuf;
+
+use crate::error::Result;
+use crate::schema::{Condition, Key, Reader, Setting, SwiftForm, key, section};
+
+/// Not the table's mere presence, since the cosmology presets put their spectrum in it.
+const GENERATED: Condition = Condition {
+    text: "if `box_size` or `particles_per_side` is given in `[initial_conditions.generate]`",
+    holds: |reader, _| {
+        let given = |name| reader.input.mentions(&format!("initial_conditions.generate.{name}"));
+        given("box_size") || given("particles_per_side")
+    },
+};
+const TABULATED: Condition = Condition { text: "with `spectrum_file`", holds: |reader, _| has_table(reader) };
+const FITTED: Condition =
+    Condition { text: "without `spectrum_file`", holds: |reader, _| !has_table(reader) };
+
+fn has_table(reader: &Reader) -> bool {
+    reader.value("initial_conditions.generate.spectrum_file").is_some()
+}
+
+/// Where the particles come from.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Source {
+    /// A file of initial conditions.
+    File(PathBuf),
+    /// Second-order Lagrangian perturbation theory.
+    Generated(Generator),
+}
+
+/// The linear power spectrum of generated initial conditions.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Spectrum {
+    /// Eisenstein and Hu's fit.
+    EisensteinHu {
+        /// The RMS linear density contrast today in spheres of 8 Mpc/h.
+        sigma_8: f64,
+        /// The slope of the primordial spectrum.
+        spectral_index: f64,
+    },
+    /// A table from CAMB or CLASS, with k in h/Mpc and P in (Mpc/h)³.
+    Table {
+        /// The text file.
+        file: PathBuf,
+        /// The redshift at which it holds.
+        redshift: f64,
+    },
+}
+
+section! {
+    /// The particles at the start.
+    pub struct InitialConditions {
+        /// A file, or the built-in generator.
+        source: Source = key().inline(),
+        /// Whether the box is periodic.
+        periodic: bool = key()
+            .derived("`true` with cosmology, else required", |reader, _| reader.cosmological().then_some(true.into()))
+            .swift("periodic")
+            .swift_required(),
+        /// The file has Gadget's factors of h, as in Mpc/h: remove them.
+        remove_h_factors: bool = key().default(false).swift("cleanup_h_factors"),
+        /// The file has Gadget's velocities: multiply them by √a.
+        remove_velocity_factors: bool = key().default(false).swift("cleanup_velocity_factors"),
+        /// Number the particles from 1 instead of reading their IDs.
+        remap_ids: bool = key().default(false).swift("remap_ids"),
+        /// Split each dark matter particle into dark matter and gas.
+        generate_gas: bool = key().default(false).swift("generate_gas_in_ics"),
+        /// The number of copies of the box along each axis.
+        replicate: usize = key().at_least(1.0).default(1).swift("replicate"),
+        /// Added to all positions.
+        shift: [f64; 3] = key().unit("L").default(vec![0.0; 3]).swift("shift"),
+        /// Multiplies the smoothing lengths of the gas.
+        smoothing_length_scaling: f64 = key().positive().default(1.0).swift("smoothing_length_scaling"),
+        /// Cap first guesses of smoothing lengths that are far too large.
+        cap_smoothing_lengths: bool = key().default(false).swift("cleanup_smoothing_lengths"),
+        /// Replaces the smoothing lengths of all stars.
+        star_smoothing_length: Option<f64> =
+            key().unit("L").positive().swift("stars_smoothing_length").swift_form(SwiftForm::OffAt(-1.0)),
+        /// Replaces the smoothing lengths of all black holes.
+        black_hole_smoothing_length: Option<f64> =
+            key().unit("L").positive().swift("black_holes_smoothing_length").swift_form(SwiftForm::OffAt(-1.0)),
+        /// A group of the file that is copied into every snapshot.
+        metadata_group: String = key().default("ICs_parameters").swift("metadata_group_name"),
+    }
+
+    /// The built-in generator of cosmological initial conditions.
+    pub struct Generator {
+        /// The comoving side of the box.
+        box_size: f64 = key().unit("L").positive(),
+        /// The cube root of the number of dark matter particles.
+        particles_per_side: usize = key().at_least(2.0),
+        /// The seed of the phases and amplitudes.
+        random_seed: u64 = key().derived("`run.random_seed`", |reader, _| reader.value("run.random_seed").cloned()),
+        /// The linear power spectrum.
+        spectrum: Spectrum = key().inline(),
+        /// Add a gas particle for each dark matter particle.
+        gas: bool = key().derived("whether hydrodynamics is on", |reader, _| Some(reader.has_model("hydro").into())),
+        /// Give every mode its RMS amplitude.
+        fixed_amplitudes: bool = key().default(false),
+        /// Shift every phase by π, which gives the second run of a pair.
+        paired: bool = key().default(false),
+        /// The cube root of the number of neutrino particles.
+        neutrino_particles_per_side: usize = key().default(0),
+    }
+
+    struct SourceKeys {
+        /// The file of initial conditions; required unless they are generated.
+        file: Option<PathBuf> = key().swift("file_name"),
+        /// The generator.
+        generate: Option<Generator> = key().when(GENERATED),
+    }
+
+    struct SpectrumKeys {
+        /// The linear matter power spectrum from CAMB or CLASS: k in h/Mpc, P in (Mpc/h)³. Eisenstein and
+        /// Hu's fit is used if not given.
+        spectrum_file: Option<PathBuf> = key(),
+        /// The redshift of that table.
+        spectrum_redshift: Option<f64> = key().above(-1.0).default(0.0).when(TABULATED),
+        /// The RMS linear density contrast today in spheres of 8 Mpc/h.
+        sigma_8: Option<f64> = key().positive().required().when(FITTED),
+        /// The slope of the primordial spectrum, n_s.
+        spectral_index: Option<f64> = key().required().when(FITTED),
+    }
+}
+
+impl Setting for Source {
+    fn declare(key: Key, keys: &mut Vec<Key>) {
+        SourceKeys::declare(key, keys);
+    }
+
+    fn read(reader: &mut Reader, key: &Key) -> Result<Option<Self>> {
+        const FILE: &str = "initial_conditions.file";
+        match reader.require(key)? {
+            SourceKeys { file: Some(file), generate: None } => Ok(Some(Self::File(file))),
+            SourceKeys { file: None, generate: Some(generator) } => Ok(Some(Self::Generated(generator))),
+            SourceKeys { file: None, .. } => Err(reader.missing_path(FILE)),
+            _ => {
+                Err(reader.blame(FILE, "and `[initial_conditions.generate]` exclude each other; remove one"))
+            }
+        }
+    }
+}
+
+impl Setting for Spectrum {
+    fn declare(key: Key, keys: &mut Vec<Key>) {
+        SpectrumKeys::declare(key, keys);
+    }
+
+    fn read(reader: &mut Reader, key: &Key) -> Result<Option<Self>> {
+        let keys: SpectrumKeys = reader.require(key)?;
+        let table = keys
+            .spectrum_file
+            .zip(keys.spectrum_redshift)
+            .map(|(file, redshift)| Self::Table { file, redshift });
+        let fit = keys.sigma_8.zip(keys.spectral_index);
+        Ok(table.or(fit.map(|(sigma_8, spectral_index)| Self::EisensteinHu { sigma_8, spectral_index })))
+    }
+}

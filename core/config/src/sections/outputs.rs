@@ -1,0 +1,236 @@
+//! What a run writes, and when.
+
+use std::path::PathBuf;
+
+use apus_abi::declarations::ValueKind;
+use serde_json::Value;
+
+use super::{COSMOLOGICAL, STATIC, span};
+use crate::error::{Result, suggest};
+use crate::schedule::{Axis, Schedule, Times};
+use crate::schema::{Condition, Key, Leaf, Reader, Setting, SwiftForm, choice, key, section};
+use crate::units::UnitSystem;
+
+choice! {
+    /// How a particle is spread over the cells of a mesh.
+    pub enum Assignment {
+        /// Nearest grid point: a window of order 1.
+        NearestGridPoint = "ngp",
+        /// Cloud in cell: order 2.
+        CloudInCell = "cic",
+        /// Triangular-shaped cloud: order 3.
+        TriangularShapedCloud = "tsc",
+    }
+
+    /// A field whose power spectrum can be taken.
+    pub enum Component {
+        /// All mass.
+        Matter = "matter",
+        /// Dark matter, background particles included.
+        DarkMatter = "cdm",
+        /// Gas.
+        Gas = "gas",
+        /// Stars and black holes.
+        StarsAndBlackHoles = "starBH",
+        /// Neutrinos.
+        Neutrinos = "neutrino",
+        /// A random half of the neutrinos.
+        FirstNeutrinoHalf = "neutrino0",
+        /// The other half.
+        SecondNeutrinoHalf = "neutrino1",
+        /// Electron pressure.
+        Pressure = "pressure",
+    }
+}
+
+section! {
+    /// Snapshots.
+    pub struct Snapshots {
+        /// Files are named `BASE_NAME_0000.hdf5` and so on.
+        base_name: String = key().default("snapshot").swift("basename").swift_required(),
+        /// The folder that they go into.
+        directory: PathBuf = key().default(".").swift("subdir"),
+        /// The gzip level; 0 for none.
+        compression: u8 = key().at_most(9.0).default(0).swift("compression"),
+        /// Under MPI, write a file per rank and a virtual file that joins them.
+        file_per_rank: bool = key().default(false).swift("distributed"),
+        /// When they are written.
+        schedule: Schedule = key().inline(),
+        /// The units that they are written in.
+        units: UnitSystem = key(),
+    }
+
+    /// The logs of totals and of steps.
+    pub struct Statistics {
+        /// The log of masses, energies and momenta; `.txt` is appended.
+        base_name: String = key().default("statistics").swift("energy_file_name"),
+        /// The log with a row per step; `.txt` is appended.
+        steps_base_name: String = key().default("timesteps").swift("timestep_file_name"),
+        /// When the totals are taken.
+        schedule: Schedule = key().inline(),
+    }
+
+    /// Power spectra taken during the run.
+    pub struct PowerSpectra {
+        /// Pairs `"A-B"` of `matter`, `cdm`, `gas`, `starBH`, `neutrino`, `neutrino0`, `neutrino1` and
+        /// `pressure`.
+        spectra: Vec<[Component; 2]> = key().default(vec!["matter-matter"]).swift("requested_spectra").swift_required(),
+        /// The size of the mesh.
+        cells_per_side: usize = key().at_least(2.0).default(256).swift("grid_side_length"),
+        /// How particles are spread over the mesh.
+        assignment: Assignment = key().default("tsc").swift("window_order").swift_form(SwiftForm::Numbered),
+        /// The number of passes, the unfolded one included.
+        folds: usize = key().at_least(1.0).default(1).swift("num_folds").swift_required(),
+        /// The factor by which each pass shrinks the box.
+        fold_factor: usize = key().at_least(1.0).default(4).swift("fold_factor"),
+        /// Label the first bins with the mean wavenumber of their modes.
+        mean_wavenumbers: bool = key().default(true).swift("shift_centre_small_k_bins"),
+        /// Take them at every snapshot too.
+        at_snapshots: bool = key().default(true).swift("Snapshots:invoke_ps").swift_default(false),
+        /// When else they are taken.
+        schedule: Schedule = key().inline(),
+    }
+
+    /// Checkpoints, and stopping early.
+    pub struct Checkpoints {
+        /// Whether checkpoints are written. The time limit and the stop file end a run in either case.
+        enabled: bool = key().default(true).swift("enable"),
+        /// The start of their file names.
+        base_name: String = key().default("checkpoint").swift("basename").swift_default("swift"),
+        /// The folder that they go into, and in which a file named `stop` ends the run.
+        directory: PathBuf = key().default("restart").swift("subdir"),
+        /// The wall-clock time between them, in hours.
+        interval_hours: f64 = key().at_least(0.0).default(5.0).swift("delta_hours"),
+        /// Keep the one before the last.
+        keep_previous: bool = key().default(true).swift("save"),
+        /// Write one when the run ends or reaches its step limit.
+        at_end: bool = key().default(false).swift("onexit"),
+        /// The number of steps between looks for the stop file.
+        stop_file_steps: u64 = key().at_least(1.0).default(100).swift("stop_steps"),
+        /// Stop after this wall-clock time, in hours.
+        max_run_hours: Option<f64> = key().at_least(0.0).swift("max_run_time"),
+        /// A shell command to run after stopping for that reason.
+        resubmit_command: Option<String> =
+            key().swift("resubmit_command").swift_form(SwiftForm::Behind("resubmit_on_exit")),
+    }
+
+    struct ScheduleKeys {
+        /// A list of output times; with cosmology, ages of the universe.
+        times: Option<Vec<f64>> = key().unit("t"),
+        /// A list of output redshifts.
+        redshifts: Option<Vec<f64>> = key().above(-1.0).when(COSMOLOGICAL),
+        /// A list of output scale factors.
+        scale_factors: Option<Vec<f64>> = key().positive().when(COSMOLOGICAL),
+        /// A list of outputs in SWIFT's format.
+        list_file: Option<PathBuf> = key().swift("output_list").swift_form(SwiftForm::Behind("output_list_on")),
+        /// The time between outputs.
+        interval: Option<f64> = key()
+            .unit("t")
+            .positive()
+            .derived("none; for statistics, 1/100 of the run", default_spacing)
+            .swift("delta_time")
+            .swift_form(SwiftForm::OffAt(-1.0))
+            .when(Condition { text: "without cosmology or a list", holds: |reader, key| regular(STATIC, reader, key) }),
+        /// The time that the intervals count from.
+        first_time: Option<f64> = key()
+            .unit("t")
+            .derived("the start", start)
+            .swift("time_first")
+            .swift_default(0.0)
+            .when(Condition { text: "with `interval`", holds: |reader, key| has(reader, key, "interval") }),
+        /// The ratio of the scale factors of successive outputs.
+        scale_factor_ratio: Option<f64> = key()
+            .above(1.0)
+            .derived("none; for statistics, 1/100 of the run", default_spacing)
+            .swift("delta_time")
+            .swift_form(SwiftForm::OffAt(-1.0))
+            .when(Condition { text: "with cosmology and no list", holds: |reader, key| regular(COSMOLOGICAL, reader, key) }),
+        /// The scale factor that the ratios count from.
+        first_scale_factor: Option<f64> = key()
+            .positive()
+            .derived("the start", start)
+            .swift("scale_factor_first")
+            .swift_default(0.1)
+            .when(Condition { text: "with `scale_factor_ratio`", holds: |reader, key| has(reader, key, "scale_factor_ratio") }),
+        /// Add an output at the start.
+        at_start: bool = key().derived("`true`, unless there is a `list_file`", implied),
+        /// Add an output at the end.
+        at_end: bool = key().derived("`true`, unless there is a `list_file`", implied),
+    }
+}
+
+const LISTS: [&str; 4] = ["times", "redshifts", "scale_factors", "list_file"];
+
+fn has(reader: &Reader, key: &Key, sibling: &str) -> bool {
+    reader.value(&key.sibling(sibling)).is_some()
+}
+
+fn regular(run: Condition, reader: &Reader, key: &Key) -> bool {
+    (run.holds)(reader, key) && !LISTS.iter().any(|list| has(reader, key, list))
+}
+
+fn start(reader: &Reader, _: &Key) -> Option<Value> {
+    Some(span(reader)?.begin.into())
+}
+
+fn default_spacing(reader: &Reader, key: &Key) -> Option<Value> {
+    let step = span(reader).filter(|_| key.table() == "statistics")?.length() / 100.0;
+    Some(if reader.cosmological() { libm::exp(step) } else { step }.into())
+}
+
+fn implied(reader: &Reader, key: &Key) -> Option<Value> {
+    // SWIFT takes power spectra with its implied snapshots, whatever their own schedule.
+    if reader.is_swift() && key.table() == "power_spectra" {
+        return reader.value(&format!("snapshots.{}", key.name())).cloned();
+    }
+    Some((!has(reader, key, "list_file")).into())
+}
+
+impl Setting for Schedule {
+    fn declare(key: Key, keys: &mut Vec<Key>) {
+        ScheduleKeys::declare(key, keys);
+    }
+
+    fn read(reader: &mut Reader, key: &Key) -> Result<Option<Self>> {
+        let keys: ScheduleKeys = reader.require(key)?;
+        let lists = LISTS.map(|name| format!("{}.{name}", key.path));
+        if let [first, second, ..] =
+            lists.iter().filter(|path| reader.value(path).is_some()).collect::<Vec<_>>()[..]
+        {
+            let fault = format!("and `{}` exclude each other; give one list", reader.spelling(first));
+            return Err(reader.blame(second, fault));
+        }
+        let list = |axis, values: Option<Vec<f64>>| values.map(|values| Times::List { axis, values });
+        let times = (keys.list_file.map(Times::ListFile))
+            .or(list(Axis::Time, keys.times))
+            .or(list(Axis::Redshift, keys.redshifts))
+            .or(list(Axis::ScaleFactor, keys.scale_factors))
+            .or(keys.first_time.zip(keys.interval).map(|(first, interval)| Times::Linear { first, interval }))
+            .or(keys
+                .first_scale_factor
+                .zip(keys.scale_factor_ratio)
+                .map(|(first, ratio)| Times::Geometric { first, ratio }))
+            .unwrap_or(Times::None);
+        Ok(Some(Self { times, at_start: keys.at_start, at_end: keys.at_end }))
+    }
+}
+
+impl Leaf for Vec<[Component; 2]> {
+    fn typed(mut key: Key) -> Key {
+        key.kind = ValueKind::Texts;
+        key
+    }
+
+    fn from_value(value: Value) -> Result<Self, String> {
+        let component = |name: &str| {
+            Component::from_name(name)
+                .ok_or_else(|| format!("`{name}` is not a component; {}", suggest(name, Component::NAMES)))
+        };
+        let pair = |text: &str| {
+            let (a, b) =
+                text.split_once('-').ok_or(format!("write `{text}` as a pair, like \"gas-matter\""))?;
+            Ok([component(a)?, component(b)?])
+        };
+        value.as_array().into_iter().flatten().filter_map(Value::as_str).map(pair).collect()
+    }
+}

@@ -1,0 +1,145 @@
+//! TOML files and their includes, flattened to dotted keys that remember their lines.
+
+use std::path::{Path, PathBuf};
+
+use serde_json::Value;
+use toml::de::{DeTable, DeValue};
+
+use super::{Entry, PRESETS, Raw};
+use crate::error::{Origin, Result, suggest};
+use crate::sections::FORMAT_VERSION;
+use crate::text;
+
+/// A file or a preset.
+#[derive(Clone, PartialEq)]
+enum Document {
+    File(PathBuf),
+    Preset(&'static str),
+}
+
+impl Document {
+    fn origin(&self, text: &str, offset: usize) -> Origin {
+        let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
+        match self {
+            Self::File(path) => Origin::Line(path.clone(), line),
+            Self::Preset(name) => Origin::Preset(name, line),
+        }
+    }
+
+    /// The same for every path that leads to one file.
+    fn identity(&self) -> Self {
+        match self {
+            Self::File(path) => Self::File(path.canonicalize().unwrap_or_else(|_| path.clone())),
+            preset => preset.clone(),
+        }
+    }
+}
+
+pub(super) fn parse(text: &str, file: &Path) -> Result<Vec<Entry>> {
+    load(text, &Document::File(file.into()), &mut Vec::new())
+}
+
+/// The entries of the includes, then the document's own. `open` holds the documents that led here.
+fn load(text: &str, document: &Document, open: &mut Vec<Document>) -> Result<Vec<Entry>> {
+    let table = DeTable::parse(text).map_err(|error| {
+        let origin = document.origin(text, error.span().map_or(0, |span| span.start));
+        origin.error(format!("{}; in TOML, texts and numbers with units go in quotes", error.message()))
+    })?;
+    let mut own = Vec::new();
+    flatten(table.get_ref(), "", &|offset| document.origin(text, offset), &mut own)?;
+    // Before any other complaint, since a later format may have keys that this one lacks.
+    if let Some(Entry { raw: Raw::Toml(version), origin, .. }) =
+        own.iter().find(|entry| entry.name == "version")
+        && version.as_u64().is_some_and(|version| version > FORMAT_VERSION.into())
+    {
+        let message = format!(
+            "the file has format version {version}, and this Apus reads {FORMAT_VERSION}; update Apus"
+        );
+        return Err(origin.error(message));
+    }
+    let mut entries = Vec::new();
+    open.push(document.identity());
+    for Entry { raw, origin, .. } in own.extract_if(.., |entry| entry.name == "include").collect::<Vec<_>>() {
+        let names = match raw {
+            Raw::Toml(Value::Array(names)) => names,
+            Raw::Toml(name) => vec![name],
+            _ => Vec::new(),
+        };
+        for name in names {
+            let name =
+                name.as_str().ok_or_else(|| origin.error("write `include` as a list of names in quotes"))?;
+            let (included, text) = fetch(name, document, &origin)?;
+            if open.contains(&included.identity()) {
+                return Err(
+                    origin.error(format!("including `{name}` closes a cycle; remove one of the includes"))
+                );
+            }
+            entries.extend(load(&text, &included, open)?);
+        }
+    }
+    open.pop();
+    entries.extend(own);
+    Ok(entries)
+}
+
+fn fetch(name: &str, from: &Document, origin: &Origin) -> Result<(Document, String)> {
+    if let Document::File(includer) = from
+        && name.ends_with(".toml")
+    {
+        let path = includer.with_file_name(name);
+        let text = text::read(&path).map_err(|error| origin.error(format!("cannot include {error}")))?;
+        return Ok((Document::File(path), text));
+    }
+    let (name, text) = PRESETS.iter().find(|preset| preset.0 == name).ok_or_else(|| {
+        let advice = suggest(name, &PRESETS.iter().map(|preset| preset.0).collect::<Vec<_>>());
+        origin.error(format!("`{name}` is neither a preset nor a file ending in .toml; {advice}"))
+    })?;
+    Ok((Document::Preset(name), (*text).into()))
+}
+
+fn flatten(
+    table: &DeTable,
+    prefix: &str,
+    locate: &dyn Fn(usize) -> Origin,
+    entries: &mut Vec<Entry>,
+) -> Result<()> {
+    let mut items: Vec<_> = table.iter().collect();
+    items.sort_by_key(|(key, _)| key.span().start);
+    for (key, value) in items {
+        let name = format!("{prefix}{}", key.get_ref());
+        match value.get_ref() {
+            DeValue::Table(inner) if !inner.is_empty() => {
+                flatten(inner, &format!("{name}."), locate, entries)?
+            }
+            value => {
+                let origin = locate(key.span().start);
+                let value = plain_value(value).ok_or_else(|| {
+                    origin.error(format!(
+                        "`{name}` must be a finite number, a text, true, false or a list of these"
+                    ))
+                })?;
+                entries.push(Entry { name, raw: Raw::Toml(value), origin });
+            }
+        }
+    }
+    Ok(())
+}
+
+fn plain_value(value: &DeValue) -> Option<Value> {
+    Some(match value {
+        DeValue::String(text) => text.as_ref().into(),
+        DeValue::Integer(integer) => i64::from_str_radix(integer.as_str(), integer.radix()).ok()?.into(),
+        DeValue::Float(float) => text::parse_number(float.as_str())?.into(),
+        DeValue::Boolean(on) => (*on).into(),
+        DeValue::Array(items) => {
+            items.iter().map(|item| plain_value(item.get_ref())).collect::<Option<_>>()?
+        }
+        DeValue::Table(table) if table.is_empty() => Value::Object(Default::default()),
+        DeValue::Table(_) | DeValue::Datetime(_) => return None,
+    })
+}
+
+/// A value as it would stand after `=` in a file.
+pub(crate) fn parse_toml_value(word: &str) -> Option<Value> {
+    plain_value(DeValue::parse(word).ok()?.get_ref())
+}
