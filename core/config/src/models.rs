@@ -95,8 +95,8 @@ fn requested(reader: &mut Reader, kind: &str, entry: Option<usize>) -> Result<Op
         ))),
     };
     let Some(index) = entry else {
-        let implied = leader.is_some_and(|leader| reader.has_model(leader))
-            || !reader.is_swift() && input.mentions(kind);
+        let has_table = !reader.is_swift() && rule.is_some() && input.mentions(kind);
+        let implied = has_table || leader.is_some_and(|leader| reader.has_model(leader));
         return match flag.filter(|_| flagged) {
             Some(flag) => default(&Origin::Flag(flag.into())),
             None if implied => default(&Origin::File(input.file.clone())),
