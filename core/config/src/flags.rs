@@ -55,7 +55,8 @@ pub struct Flags {
     #[arg(short = 'a', long)]
     pub pin: bool,
     /// How much to log, from 0 to 2
-    #[arg(short, long, value_name = "LEVEL", default_value_t = 0, value_parser = clap::value_parser!(u8).range(..=2))]
+    #[arg(short, long, value_name = "LEVEL", default_value_t = 0)]
+    #[arg(value_parser = clap::value_parser!(u8).range(..=2))]
     pub verbose: u8,
 
     /// Hydrodynamics

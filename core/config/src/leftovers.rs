@@ -163,7 +163,11 @@ fn unread_swift_key(entry: &Entry, keys: &[Key], reader: &Reader) -> Option<Stri
             let (known_section, known_key) = split_swift(known);
             similarity(split_swift(name).1, known_key) + 0.6 * similarity(section, known_section)
         })?;
-        return Some(format!("`{name}` is not a key and is ignored; did you mean `{guess}`?"));
+        return Some(if similarity(name, guess) >= 0.7 {
+            format!("`{name}` is not a key and is ignored; did you mean `{guess}`?")
+        } else {
+            format!("`{name}` is ignored: no chosen model reads it (the nearest key is `{guess}`)")
+        });
     };
     // SWIFT's files commonly keep keys for other modes, such as `time_end` beside a cosmology.
     let expected = matches!(entry.origin, Origin::Line(..)) && !key.path.starts_with("models.");

@@ -32,7 +32,7 @@ mod units;
 
 pub use constants::Constants;
 pub use error::{Error, Origin, nearest};
-pub use flags::Flags;
+pub use flags::{Flags, Knobs};
 pub use models::Model;
 pub use provenance::Provenance;
 pub use schedule::{Axis, Moment, Output, Schedule, Span, Times};

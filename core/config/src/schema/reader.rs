@@ -152,6 +152,16 @@ impl<'a> Reader<'a> {
         entry.origin.error(format!("`{}` {}", entry.name, fault.as_ref()))
     }
 
+    /// Warns if a flag sets a general key and the file has a particular one that wins over it.
+    pub fn warn_if_shadowed(&mut self, general: &str, particular: &str) {
+        let by_flag =
+            |path| Some(matches!(self.input.entries[self.find(path)?.entry?].origin, Origin::Flag(_)));
+        if (by_flag(general), by_flag(particular)) == (Some(true), Some(false)) {
+            let fault = format!("does not replace `{}`; set that as well", self.spelling(particular));
+            self.warnings.push(self.blame(general, fault).to_string());
+        }
+    }
+
     /// An error about the file as a whole.
     pub fn error(&self, message: impl Into<String>) -> Error {
         Origin::File(self.input.file.clone()).error(message)

@@ -68,7 +68,8 @@ section! {
             .swift("deg_nu")
             .swift_form(SwiftForm::Counted("N_nu", 1.0)),
         /// The temperature of massive neutrinos today; (4/11)^(1/3) of the CMB's if not given.
-        neutrino_temperature: Option<f64> = key().unit("T").positive().swift("T_nu_0").swift_form(SwiftForm::OffAt(0.0)),
+        neutrino_temperature: Option<f64> =
+            key().unit("T").positive().swift("T_nu_0").swift_form(SwiftForm::OffAt(0.0)),
     }
 
     /// The treatment of massive neutrinos.
@@ -79,7 +80,12 @@ section! {
                 let particles = reader.real("initial_conditions.generate.neutrino_particles_per_side");
                 Some(if particles > Some(0.0) { "delta-f" } else { "background" }.into())
             })
-            .swift_form(SwiftForm::Switches(&["use_delta_f", "use_delta_f_mesh_only", "use_linear_response", "use_model_none"]))
+            .swift_form(SwiftForm::Switches(&[
+                "use_delta_f",
+                "use_delta_f_mesh_only",
+                "use_linear_response",
+                "use_model_none",
+            ]))
             .swift_default("particles"),
         /// Replace the velocities and masses of the file's neutrino particles with a Fermi-Dirac sample.
         generate_velocities: bool = key().default(false).swift("generate_ics"),
@@ -96,13 +102,16 @@ section! {
         /// Its dataset of redshifts.
         redshift_dataset: String = key().default("Redshifts").swift("dataset_redshifts").swift_required(),
         /// Its dataset of wavenumbers.
-        wavenumber_dataset: String = key().default("Wavenumbers").swift("dataset_wavenumbers").swift_required(),
+        wavenumber_dataset: String =
+            key().default("Wavenumbers").swift("dataset_wavenumbers").swift_required(),
         /// Its dataset of the cold dark matter's density contrast.
         cdm_dataset: String = key().default("Functions/d_cdm").swift("dataset_delta_cdm").swift_required(),
         /// Its dataset of the baryons' density contrast.
-        baryon_dataset: String = key().default("Functions/d_b").swift("dataset_delta_baryon").swift_required(),
+        baryon_dataset: String =
+            key().default("Functions/d_b").swift("dataset_delta_baryon").swift_required(),
         /// Its dataset of the neutrinos' density contrast.
-        neutrino_dataset: String = key().default("Functions/d_ncdm[0]").swift("dataset_delta_nu").swift_required(),
+        neutrino_dataset: String =
+            key().default("Functions/d_ncdm[0]").swift("dataset_delta_nu").swift_required(),
         /// Hold the ratio of the mean neutrino and matter densities at today's value.
         fixed_background_density: bool = key().default(true).swift("fixed_bg_density").swift_required(),
     }

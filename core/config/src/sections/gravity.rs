@@ -43,7 +43,7 @@ section! {
         opening_angle: f64 = key().at_least(0.0).below(1.0).default(0.7).swift("theta_cr").swift_required(),
         /// The relative force error that the adaptive and Gadget criteria allow an interaction.
         tolerance: f64 = key().at_least(0.0).default(1e-3).swift("epsilon_fmm").swift_derived(
-            "none, unless geometric",
+            "required unless geometric",
             |reader, _| reader.is("gravity.criterion", "geometric").then(|| 1e-3.into()),
         ),
         /// Allow multipoles between groups that are closer than the softening's support.
@@ -75,9 +75,9 @@ section! {
     }
 
     struct SofteningKeys {
-        /// The Plummer-equivalent softening of all species; comoving with cosmology.
+        /// The Plummer-equivalent softening of the species that have none of their own; comoving with cosmology.
         softening: Option<f64> = key().unit("L").positive(),
-        /// The cap on the physical softening of all species.
+        /// The cap on the physical softening of the species that have none of their own.
         max_physical_softening: Option<f64> = key().unit("L").positive().when(COSMOLOGICAL),
         /// Type 1.
         dark_matter: SpeciesKeys = key().swift_tag("DM"),
@@ -173,6 +173,11 @@ impl Setting for Softenings {
 
     fn read(reader: &mut Reader, key: &Key) -> Result<Option<Self>> {
         let keys: SofteningKeys = reader.require(key)?;
+        for name in ["softening", "max_physical_softening"] {
+            for species in ["dark_matter", "baryons", "neutrinos"] {
+                reader.warn_if_shadowed(&format!("gravity.{name}"), &format!("gravity.{species}.{name}"));
+            }
+        }
         let [dark_matter, baryons, neutrinos] =
             [keys.dark_matter, keys.baryons, keys.neutrinos].map(|keys| {
                 let comoving = keys.softening?;

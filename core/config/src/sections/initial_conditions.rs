@@ -13,13 +13,10 @@ const GENERATED: Condition = Condition {
         given("box_size") || given("particles_per_side")
     },
 };
-const TABULATED: Condition = Condition { text: "with `spectrum_file`", holds: |reader, _| has_table(reader) };
-const FITTED: Condition =
-    Condition { text: "without `spectrum_file`", holds: |reader, _| !has_table(reader) };
-
-fn has_table(reader: &Reader) -> bool {
-    reader.value("initial_conditions.generate.spectrum_file").is_some()
-}
+const FITTED: Condition = Condition {
+    text: "without `spectrum_file`",
+    holds: |reader, key| reader.value(&key.sibling("spectrum_file")).is_none(),
+};
 
 /// Where the particles come from.
 #[derive(Clone, Debug, PartialEq)]
@@ -40,13 +37,8 @@ pub enum Spectrum {
         /// The slope of the primordial spectrum.
         spectral_index: f64,
     },
-    /// A table from CAMB or CLASS, with k in h/Mpc and P in (Mpc/h)³.
-    Table {
-        /// The text file.
-        file: PathBuf,
-        /// The redshift at which it holds.
-        redshift: f64,
-    },
+    /// A table from CAMB or CLASS for redshift 0, with k in h/Mpc and P in (Mpc/h)³.
+    Table(PathBuf),
 }
 
 section! {
@@ -56,7 +48,9 @@ section! {
         source: Source = key().inline(),
         /// Whether the box is periodic.
         periodic: bool = key()
-            .derived("`true` with cosmology, else required", |reader, _| reader.cosmological().then_some(true.into()))
+            .derived("`true` with cosmology, else required", |reader, _| {
+                reader.cosmological().then_some(true.into())
+            })
             .swift("periodic")
             .swift_required(),
         /// The file has Gadget's factors of h, as in Mpc/h: remove them.
@@ -92,11 +86,13 @@ section! {
         /// The cube root of the number of dark matter particles.
         particles_per_side: usize = key().at_least(2.0),
         /// The seed of the phases and amplitudes.
-        random_seed: u64 = key().derived("`run.random_seed`", |reader, _| reader.value("run.random_seed").cloned()),
+        random_seed: u64 =
+            key().derived("`run.random_seed`", |reader, _| reader.value("run.random_seed").cloned()),
         /// The linear power spectrum.
         spectrum: Spectrum = key().inline(),
         /// Add a gas particle for each dark matter particle.
-        gas: bool = key().derived("whether hydrodynamics is on", |reader, _| Some(reader.has_model("hydro").into())),
+        gas: bool =
+            key().derived("whether hydrodynamics is on", |reader, _| Some(reader.has_model("hydro").into())),
         /// Give every mode its RMS amplitude.
         fixed_amplitudes: bool = key().default(false),
         /// Shift every phase by π, which gives the second run of a pair.
@@ -113,11 +109,9 @@ section! {
     }
 
     struct SpectrumKeys {
-        /// The linear matter power spectrum from CAMB or CLASS: k in h/Mpc, P in (Mpc/h)³. Eisenstein and
-        /// Hu's fit is used if not given.
+        /// The linear power spectrum at redshift 0 from CAMB or CLASS: k in h/Mpc, P in (Mpc/h)³. Eisenstein
+        /// and Hu's fit is used if not given.
         spectrum_file: Option<PathBuf> = key(),
-        /// The redshift of that table.
-        spectrum_redshift: Option<f64> = key().above(-1.0).default(0.0).when(TABULATED),
         /// The RMS linear density contrast today in spheres of 8 Mpc/h.
         sigma_8: Option<f64> = key().positive().required().when(FITTED),
         /// The slope of the primordial spectrum, n_s.
@@ -150,10 +144,7 @@ impl Setting for Spectrum {
 
     fn read(reader: &mut Reader, key: &Key) -> Result<Option<Self>> {
         let keys: SpectrumKeys = reader.require(key)?;
-        let table = keys
-            .spectrum_file
-            .zip(keys.spectrum_redshift)
-            .map(|(file, redshift)| Self::Table { file, redshift });
+        let table = keys.spectrum_file.map(Self::Table);
         let fit = keys.sigma_8.zip(keys.spectral_index);
         Ok(table.or(fit.map(|(sigma_8, spectral_index)| Self::EisensteinHu { sigma_8, spectral_index })))
     }

@@ -100,12 +100,16 @@ section! {
         models: BTreeMap<String, Vec<String>> = key().inline(),
         /// Gravity between the particles.
         self_gravity: bool = key()
-            .derived("whether there is a `[gravity]` table", |reader, _| Some(reader.input.mentions("gravity").into()))
+            .derived("whether there is a `[gravity]` table", |reader, _| {
+                Some(reader.input.mentions("gravity").into())
+            })
             .flag("--self-gravity")
             .swift_default(false),
         /// Integration in comoving coordinates.
         cosmology: bool = key()
-            .derived("whether there is a `[cosmology]` table", |reader, _| Some(reader.input.mentions("cosmology").into()))
+            .derived("whether there is a `[cosmology]` table", |reader, _| {
+                Some(reader.input.mentions("cosmology").into())
+            })
             .flag("--cosmology")
             .swift_default(false),
         /// Load star particles.

@@ -74,7 +74,8 @@ section! {
     pub struct PowerSpectra {
         /// Pairs `"A-B"` of `matter`, `cdm`, `gas`, `starBH`, `neutrino`, `neutrino0`, `neutrino1` and
         /// `pressure`.
-        spectra: Vec<[Component; 2]> = key().default(vec!["matter-matter"]).swift("requested_spectra").swift_required(),
+        spectra: Vec<[Component; 2]> =
+            key().default(vec!["matter-matter"]).swift("requested_spectra").swift_required(),
         /// The size of the mesh.
         cells_per_side: usize = key().at_least(2.0).default(256).swift("grid_side_length"),
         /// How particles are spread over the mesh.
@@ -122,7 +123,8 @@ section! {
         /// A list of output scale factors.
         scale_factors: Option<Vec<f64>> = key().positive().when(COSMOLOGICAL),
         /// A list of outputs in SWIFT's format.
-        list_file: Option<PathBuf> = key().swift("output_list").swift_form(SwiftForm::Behind("output_list_on")),
+        list_file: Option<PathBuf> =
+            key().swift("output_list").swift_form(SwiftForm::Behind("output_list_on")),
         /// The time between outputs.
         interval: Option<f64> = key()
             .unit("t")
@@ -130,7 +132,10 @@ section! {
             .derived("none; for statistics, 1/100 of the run", default_spacing)
             .swift("delta_time")
             .swift_form(SwiftForm::OffAt(-1.0))
-            .when(Condition { text: "without cosmology or a list", holds: |reader, key| regular(STATIC, reader, key) }),
+            .when(Condition {
+                text: "without cosmology or a list",
+                holds: |reader, key| regular(STATIC, reader, key),
+            }),
         /// The time that the intervals count from.
         first_time: Option<f64> = key()
             .unit("t")
@@ -144,14 +149,20 @@ section! {
             .derived("none; for statistics, 1/100 of the run", default_spacing)
             .swift("delta_time")
             .swift_form(SwiftForm::OffAt(-1.0))
-            .when(Condition { text: "with cosmology and no list", holds: |reader, key| regular(COSMOLOGICAL, reader, key) }),
+            .when(Condition {
+                text: "with cosmology and no list",
+                holds: |reader, key| regular(COSMOLOGICAL, reader, key),
+            }),
         /// The scale factor that the ratios count from.
         first_scale_factor: Option<f64> = key()
             .positive()
             .derived("the start", start)
             .swift("scale_factor_first")
             .swift_default(0.1)
-            .when(Condition { text: "with `scale_factor_ratio`", holds: |reader, key| has(reader, key, "scale_factor_ratio") }),
+            .when(Condition {
+                text: "with `scale_factor_ratio`",
+                holds: |reader, key| has(reader, key, "scale_factor_ratio"),
+            }),
         /// Add an output at the start.
         at_start: bool = key().derived("`true`, unless there is a `list_file`", implied),
         /// Add an output at the end.

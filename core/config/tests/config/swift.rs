@@ -40,6 +40,13 @@ fn softenings_follow_the_mode() {
 }
 
 #[test]
+fn a_general_softening_that_the_file_overrules_is_pointed_out() {
+    let warnings = accept(SWIFT, "a.yml -s -G -c --set gravity.softening=1").provenance.warnings;
+    assert_eq!(warnings.len(), 1, "{warnings:#?}");
+    assert_says(&warnings[0], &["--set gravity.softening=1:", "`Gravity:comoving_DM_softening`"]);
+}
+
+#[test]
 fn the_dialects_oddities_are_read() {
     let odd = SWIFT
         .replace("  CFL_condition: 0.2", "  CFL_condition :2.5D-1\t# a: comment\n  max_ghost_iterations: 012")

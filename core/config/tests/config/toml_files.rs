@@ -43,7 +43,7 @@ fn a_cosmological_box_needs_seven_lines() {
     }
     let table = accept(&format!("{BOX}spectrum_file = 'pk.txt'"), "a.toml");
     let Source::Generated(generator) = table.initial_conditions.source else { panic!("not generated") };
-    assert_eq!(generator.spectrum, Spectrum::Table { file: "pk.txt".into(), redshift: 0.0 });
+    assert_eq!(generator.spectrum, Spectrum::Table("pk.txt".into()));
     assert_eq!(table.provenance.warnings, [""; 0]);
 }
 
