@@ -4,6 +4,15 @@
 
 use serde::{Deserialize, Serialize};
 
+/// A library of models.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LibraryInfo {
+    /// A digest of the source of the SDK that it was compiled with.
+    pub sdk_digest: String,
+    /// Its models.
+    pub models: Vec<ModelInfo>,
+}
+
 /// A model, as it can be described without creating it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ModelInfo {
@@ -82,6 +91,8 @@ pub struct FieldInfo {
     pub help: String,
     /// Whether it is stored. If not, it is scratch: zero when a stage starts and gone when it ends.
     pub kept: bool,
+    /// Whether a negative value stops the run, as a NaN does in any kept field.
+    pub non_negative: bool,
     /// The datasets of the initial conditions that fill it; the first one present is read.
     pub inputs: Vec<String>,
     /// Whether initial conditions that have none of the `inputs` are an error. Otherwise it starts at zero.

@@ -1,10 +1,12 @@
 //! The frozen boundary between Apus and its plugins. Model authors use `apus-sdk` instead.
 //!
 //! Nothing here changes once released. The interface grows in two ways, neither of which breaks a
-//! compiled plugin: declarations cross as JSON ([`declarations`]), where new keys have defaults, and
+//! compiled plugin: declarations cross as JSON ([`declarations`], [`plan`]), where new keys have defaults, and
 //! new function tables are looked up by name and version ([`calls::Root`]).
 
+pub mod calls;
 pub mod declarations;
 mod dimensions;
+pub mod plan;
 
 pub use dimensions::Dimensions;

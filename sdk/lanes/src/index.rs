@@ -71,6 +71,6 @@ macro_rules! arithmetic {
 arithmetic! {
     Add add(other: Index<L>) int_add(other.0);
     Sub sub(other: Index<L>) int_sub(other.0);
-    Shl shl(by: u32) int_shl(by % 32);
-    Shr shr(by: u32) int_shr(by % 32);
+    Shl shl(by: u32) int_shl(by.min(31));
+    Shr shr(by: u32) int_shr(by.min(31));
 }

@@ -1,0 +1,84 @@
+//! The second half of a rebuild: moving particles to their blocks, a block at a time.
+
+use crate::{Bounds, Packet, Particles, SPECIES, Schema, Table, order};
+
+/// Particles of one species on their way to one block.
+#[derive(Clone, Debug)]
+pub struct Parcel {
+    /// The block.
+    pub block: u32,
+    /// The species.
+    pub species: u32,
+    /// All their stored columns.
+    pub packet: Packet,
+}
+
+/// The old tables of a block that lives on, and the rows that stay in it.
+#[derive(Default)]
+pub struct Remainder {
+    particles: Particles,
+    staying: [Vec<u32>; SPECIES],
+}
+
+/// Packs the particles of a holding, except those bound for the block `heir`, which are not copied.
+pub fn dispatch(
+    mut particles: Particles,
+    destinations: &[Vec<u32>; SPECIES],
+    heir: Option<u32>,
+    schema: &impl Schema,
+) -> (Remainder, Vec<Parcel>) {
+    let mut parcels = Vec::new();
+    let staying = std::array::from_fn(|species| {
+        let (blocks, table) = (&destinations[species], &mut particles[species]);
+        let (staying, mut leaving): (Vec<_>, Vec<_>) =
+            (0..blocks.len() as u32).partition(|&row| Some(blocks[row as usize]) == heir);
+        leaving.sort_unstable_by_key(|&row| (blocks[row as usize], row));
+        for rows in leaving.chunk_by(|&a, &b| blocks[a as usize] == blocks[b as usize]) {
+            let packet = table.pack(Some(rows), schema.layout(species).columns());
+            parcels.push(Parcel { block: blocks[rows[0] as usize], species: species as u32, packet });
+        }
+        if staying.is_empty() {
+            *table = Table::default();
+        }
+        staying
+    });
+    (Remainder { particles, staying }, parcels)
+}
+
+/// Makes a block's tables, in an order that does not depend on where its particles came from.
+pub fn assemble(
+    mut remainder: Remainder,
+    parcels: Vec<Parcel>,
+    cell: &Bounds,
+    schema: &impl Schema,
+) -> Particles {
+    let mut positions = Vec::new();
+    std::array::from_fn(|species| {
+        let mut table = std::mem::take(&mut remainder.particles[species]);
+        let mut rows = std::mem::take(&mut remainder.staying[species]);
+        let arrivals = || {
+            parcels.iter().filter(|parcel| parcel.species as usize == species).map(|parcel| &parcel.packet)
+        };
+        let arriving: usize = arrivals().map(|packet| packet.rows).sum();
+        if rows.len() + arriving == 0 {
+            return Table::default();
+        }
+        let layout = schema.layout(species);
+        if arriving > 0 {
+            let (mut next, mut joined) = (table.len(), Table::new(layout, table.len() + arriving));
+            joined.copy_rows(&table, layout);
+            rows.extend(next as u32..joined.len() as u32);
+            for packet in arrivals() {
+                joined.unpack(next, packet, layout.columns());
+                next += packet.rows;
+            }
+            table = joined;
+        }
+        schema.locate(species, &table, &mut positions);
+        order::along_curve(&mut rows, &positions, table.get(schema.ids(species)), cell);
+        if schema.is_searched(species) {
+            order::into_leaves(&mut rows, &positions);
+        }
+        table.select(layout, &rows)
+    })
+}

@@ -1,0 +1,174 @@
+//! Turning the declared fields of one species into columns.
+
+use apus_abi::Dimensions;
+use apus_abi::declarations::{FieldInfo, Species};
+use apus_abi::plan::{Access, FieldUse, Stage};
+use apus_cells::{Column, RowLayout};
+
+use crate::{Error, suggest};
+
+/// A field that the runtime itself provides.
+#[derive(Clone, Debug)]
+pub struct CoreField {
+    /// Its declaration.
+    pub info: FieldInfo,
+    /// The stages at which models may read it; all if `None`.
+    pub readable: Option<&'static [Stage]>,
+    /// The stages at which models may write it.
+    pub writable: &'static [Stage],
+}
+
+/// A field with its place in the tables.
+#[derive(Clone, Debug)]
+pub struct Field {
+    /// Its declaration.
+    pub info: FieldInfo,
+    /// Its unit, read.
+    pub dimensions: Dimensions,
+    /// The model that declared it; `None` for the runtime.
+    pub owner: Option<String>,
+    /// One column for each component.
+    pub columns: Vec<Column>,
+    rights: Option<CoreField>,
+}
+
+/// The fields of one species.
+#[derive(Clone, Debug)]
+pub struct Layout {
+    /// The species.
+    pub species: Species,
+    /// The stored columns.
+    pub kept: RowLayout,
+    /// The stored columns and the scratch ones: the layout of a task's private copy.
+    pub frame: RowLayout,
+    /// All fields.
+    pub fields: Vec<Field>,
+    /// Each column that a model's prediction changes in place, with the column that holds its anchor.
+    pub anchors: Vec<(Column, Column)>,
+}
+
+impl Layout {
+    /// `predicted` is what the hooks of [`Stage::Predict`] touch.
+    pub(crate) fn new(
+        species: Species,
+        core: &[CoreField],
+        declared: &[(&str, &FieldInfo)],
+        predicted: &[&FieldUse],
+        gamma: f64,
+    ) -> Result<Self, Error> {
+        let (kept, frame) = Default::default();
+        let mut layout = Self { species, kept, frame, fields: Vec::new(), anchors: Vec::new() };
+        for field in core.iter().filter(|field| field.info.species == species) {
+            layout.declare(&field.info, None, Some(field), gamma)?;
+        }
+        for &(owner, info) in declared.iter().filter(|(_, info)| info.species == species) {
+            layout.declare(info, Some(owner), None, gamma)?;
+        }
+
+        // Prediction stays a pure function only if what it both reads and writes is put back beforehand.
+        let touched =
+            |name: &str, unless| predicted.iter().any(|used| used.name == name && used.access != unless);
+        let anchored = |field: &&Field| {
+            field.info.kept
+                && touched(&field.info.name, Access::Read)
+                && touched(&field.info.name, Access::Write)
+        };
+        let anchored: Vec<_> =
+            layout.fields.iter().filter(anchored).map(|field| field.info.clone()).collect();
+        for info in &anchored {
+            let (name, owner) =
+                (anchor_name(&info.name), layout.field(&info.name).and_then(|field| field.owner.clone()));
+            let anchor =
+                FieldInfo { name, inputs: Vec::new(), input_required: false, output: None, ..info.clone() };
+            layout.declare(&anchor, owner.as_deref(), None, gamma)?;
+        }
+
+        let allot = |row: &mut RowLayout, fields: &mut [Field], kept: bool| {
+            for field in fields.iter_mut().filter(|field| field.info.kept == kept) {
+                field.columns =
+                    (0..field.info.components).map(|_| row.add(field.info.element.size())).collect();
+            }
+        };
+        allot(&mut layout.kept, &mut layout.fields, true);
+        layout.frame = layout.kept.extended();
+        allot(&mut layout.frame, &mut layout.fields, false);
+        for info in &anchored {
+            let [present, anchor] =
+                [&info.name, &anchor_name(&info.name)].map(|name| layout.columns(name).to_vec());
+            layout.anchors.extend(present.into_iter().zip(anchor));
+        }
+        Ok(layout)
+    }
+
+    fn declare(
+        &mut self,
+        info: &FieldInfo,
+        owner: Option<&str>,
+        rights: Option<&CoreField>,
+        gamma: f64,
+    ) -> Result<(), Error> {
+        let whose =
+            |owner: Option<&str>| owner.map_or("the runtime".into(), |owner| format!("model `{owner}`"));
+        let fault = |cause: String| {
+            Error(format!("the {} field `{}` of {} {cause}", self.species.name(), info.name, whose(owner)))
+        };
+        let clash = |field: &&Field| {
+            field.info.name == info.name || (info.output.is_some() && field.info.output == info.output)
+        };
+        if let Some(first) = self.fields.iter().find(clash) {
+            let (name, other) = (&first.info.name, whose(first.owner.as_deref()));
+            return Err(fault(format!(
+                "has the name or the dataset of `{name}` of {other}; rename it, or choose one of the models"
+            )));
+        }
+        if info.components == 0 {
+            return Err(fault("has no components; give it at least one".into()));
+        }
+        if !info.kept && !info.inputs.is_empty() {
+            return Err(fault("is scratch, so it cannot be read from a file; make it a kept field".into()));
+        }
+        let dimensions = Dimensions::parse(&info.unit, gamma)
+            .map_err(|cause| fault(format!("has a bad unit: {cause}")))?;
+        let (owner, rights) = (owner.map(String::from), rights.cloned());
+        self.fields.push(Field { info: info.clone(), dimensions, owner, columns: Vec::new(), rights });
+        Ok(())
+    }
+
+    /// The field of a name.
+    pub fn field(&self, name: &str) -> Option<&Field> {
+        self.fields.iter().find(|field| field.info.name == name)
+    }
+
+    /// The columns of a field; none if there is no such field.
+    pub fn columns(&self, name: &str) -> &[Column] {
+        self.field(name).map_or(&[], |field| &field.columns)
+    }
+
+    /// The field that a hook or loop means, or what is wrong with its use.
+    pub(crate) fn resolve(&self, used: &FieldUse, stage: Stage) -> Result<&Field, String> {
+        let (name, species) = (&used.name, self.species.name());
+        let field = self.field(name).ok_or_else(|| {
+            let hint = suggest(name, self.fields.iter().map(|field| field.info.name.as_str()));
+            format!("needs the {species} field `{name}`{hint}, which nothing in this run provides; choose a model that does")
+        })?;
+        if (field.info.element, field.info.components) != (used.element, used.components) {
+            return Err(format!(
+                "takes the {species} field `{name}` for {} x {:?}, but it is {} x {:?}; correct its view",
+                used.components, used.element, field.info.components, field.info.element
+            ));
+        }
+        match &field.rights {
+            Some(core) if used.access != Access::Read && !core.writable.contains(&stage) => Err(format!(
+                "writes `{name}` at stage {stage:?}, where only the runtime may; correct its view"
+            )),
+            Some(CoreField { readable: Some(stages), .. }) if !stages.contains(&stage) => Err(format!(
+                "uses `{name}` at stage {stage:?}, but that exists only at {stages:?}; correct its view"
+            )),
+            _ => Ok(field),
+        }
+    }
+}
+
+fn anchor_name(name: &str) -> String {
+    format!("{name} (anchored)")
+}

@@ -1,0 +1,30 @@
+//! Finds plugins, creates their models, and binds them to particle columns.
+//!
+//! A [`Catalogue`] lists the models on offer. [`Models`] creates the chosen ones, lays out their fields
+//! beside the runtime's, and turns their hooks and loops into a [`Program`] for each species and stage.
+
+mod catalogue;
+mod layout;
+mod library;
+mod models;
+mod program;
+
+pub use catalogue::{Catalogue, Entry, SearchPath};
+pub use layout::{CoreField, Field, Layout};
+pub use library::Library;
+pub use models::{Choice, Model, Models};
+pub use program::{Fault, Hook, Loop, Program};
+
+/// Why a plugin cannot be used, and what to do about it.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("{0}")]
+pub struct Error(pub String);
+
+/// The end of a message about an unknown name.
+fn suggest<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> String {
+    let nearest =
+        known.map(|known| (strsim::jaro_winkler(name, known), known)).max_by(|a, b| a.0.total_cmp(&b.0));
+    nearest
+        .filter(|(likeness, _)| *likeness > 0.85)
+        .map_or(String::new(), |(_, known)| format!(" (is `{known}` meant?)"))
+}

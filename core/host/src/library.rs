@@ -1,0 +1,137 @@
+//! Loading libraries, and every call into one.
+#![allow(unsafe_code)]
+
+use std::ffi::c_void;
+use std::path::{Path, PathBuf};
+
+use abi_stable::library::{AbiHeaderRef, ROOT_MODULE_LOADER_NAME};
+use abi_stable::std_types::RStr;
+use apus_abi::calls::{Batch, Column, Epoch, Failure, FindAbility, Handle, Models, Pairs, RootRef};
+use apus_abi::declarations::LibraryInfo;
+use apus_abi::plan::{Plan, Request};
+use sha2::{Digest, Sha256};
+
+use crate::Error;
+
+/// A loaded library of models, or the models linked into this program. It is never unloaded.
+pub struct Library {
+    /// The file; `None` for the linked models.
+    pub path: Option<PathBuf>,
+    /// What it says about itself.
+    pub info: LibraryInfo,
+    table: &'static Models,
+}
+
+/// The host offers no ability yet; a library that asks for one gets null.
+extern "C" fn host_ability(_: RStr<'_>, _: u32) -> *const c_void {
+    std::ptr::null()
+}
+
+impl Library {
+    /// The models linked into this program.
+    pub fn linked() -> Result<Self, Error> {
+        Self::from_root(None, apus_sdk::derived::find_ability).map_err(Error)
+    }
+
+    /// Loads a library, which runs its code.
+    pub fn load(path: &Path) -> Result<Self, Error> {
+        let fault = |cause: String| Error(format!("{}: {cause}", path.display()));
+        let absolute =
+            path.canonicalize().map_err(|error| fault(format!("{error}; check the plugin path")))?;
+        // SAFETY: running a library's initialisers is what the user asks for by putting it on the path.
+        let library = unsafe { libloading::Library::new(&absolute) }.map_err(|error| {
+            let cause = std::error::Error::source(&error).map_or(error.to_string(), ToString::to_string);
+            fault(format!(
+                "it cannot be loaded ({cause}); rebuild it for this machine, or take it off the plugin path"
+            ))
+        })?;
+        let library = Box::leak(Box::new(library));
+        // SAFETY: abi_stable reserves this name for a header of this type, and the library stays loaded.
+        let header = unsafe { library.get::<AbiHeaderRef>(ROOT_MODULE_LOADER_NAME) }.map_err(|_| {
+            fault("it is no Apus plugin; build it as a cdylib that depends on apus-sdk and calls `register!`, or take it off the plugin path".into())
+        })?;
+        // `RootModule::load_from` would return the first library for every later path.
+        let root = header.upgrade().and_then(|header| header.init_root_module::<RootRef>()).map_err(|error| {
+            let cause = error.to_string();
+            let cause = cause.lines().map(str::trim).find(|line| !line.is_empty()).unwrap_or_default();
+            fault(format!("its binary interface is not that of Apus ({cause}); rebuild it against this release's SDK"))
+        })?;
+        Self::from_root(Some(absolute), root.ability()).map_err(fault)
+    }
+
+    fn from_root(path: Option<PathBuf>, ability: FindAbility) -> Result<Self, String> {
+        let too_new = |cause| {
+            format!("{cause}; it may need a later Apus, so upgrade, or rebuild it against this release's SDK")
+        };
+        let (name, version) = Models::ABILITY;
+        // SAFETY: under this name and version a library returns null or a static table of this type.
+        let table = unsafe { ability(name.into(), version).cast::<Models>().as_ref() };
+        let table =
+            table.ok_or_else(|| too_new(format!("it lacks version {version} of the `{name}` interface")))?;
+        let info = serde_json::from_str(&(table.describe)())
+            .map_err(|error| too_new(format!("its declarations cannot be read ({error})")))?;
+        Ok(Self { path, info, table })
+    }
+
+    /// The file, for messages.
+    pub fn location(&self) -> String {
+        self.path.as_ref().map_or("linked into apus".into(), |path| path.display().to_string())
+    }
+
+    /// The SHA-256 of the file; for the linked models, of this program's.
+    pub fn hash(&self) -> String {
+        let bytes = self.path.clone().map_or_else(std::env::current_exe, Ok).and_then(std::fs::read);
+        bytes.map_or("unknown".into(), |bytes| format!("{:x}", Sha256::digest(bytes)))
+    }
+
+    pub(crate) fn create(
+        &self,
+        kind: &str,
+        name: &str,
+        request: &Request,
+    ) -> Result<(Instance, Plan), String> {
+        let request = serde_json::to_string(request).map_err(|error| error.to_string())?;
+        let created = (self.table.create)(kind.into(), name.into(), request.as_str().into(), host_ability);
+        let created = created.into_result().map_err(String::from)?;
+        let plan = serde_json::from_str(&created.plan)
+            .map_err(|error| format!("it asks for something that this Apus lacks ({error}); upgrade Apus"))?;
+        Ok((Instance { table: self.table, handle: created.model }, plan))
+    }
+}
+
+/// A created model. The indices that its methods take are those of its [`Plan`].
+#[derive(Clone, Copy)]
+pub(crate) struct Instance {
+    table: &'static Models,
+    handle: Handle,
+}
+
+impl Instance {
+    /// Lets a need call an offer. The caller has checked that their shapes agree.
+    pub fn connect(self, need: usize, provider: Self, offer: usize) {
+        // SAFETY: each handle goes to the library that made it, with an index from its plan.
+        unsafe { (self.table.connect)(self.handle, need, (provider.table.offer)(provider.handle, offer)) }
+    }
+
+    /// Runs a hook, or with `pairs` a loop. The columns come from tables of `rows` rows that the caller
+    /// borrows mutably throughout.
+    pub fn run(
+        self,
+        index: usize,
+        epoch: &Epoch,
+        columns: &[Column],
+        rows: usize,
+        pairs: Option<&Pairs<'_>>,
+    ) -> Option<Failure> {
+        let batch = Batch { epoch, columns: columns.into(), rows };
+        // SAFETY: the handle goes to the library that made it; tables align and pad their columns as the
+        // interface demands; and the SDK checks element sizes and neighbour indices.
+        let outcome = unsafe {
+            match pairs {
+                Some(pairs) => (self.table.run_loop)(self.handle, index, &batch, pairs),
+                None => (self.table.run_hook)(self.handle, index, &batch),
+            }
+        };
+        outcome.into()
+    }
+}

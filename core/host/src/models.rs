@@ -1,0 +1,176 @@
+//! Creating the chosen models, and joining them to each other and to the runtime.
+
+use std::collections::BTreeMap;
+
+use apus_abi::declarations::Species;
+use apus_abi::plan::{HookInfo, Plan, Request, RunInfo, Stage};
+
+use crate::library::Instance;
+use crate::{Catalogue, CoreField, Entry, Error, Layout, Program, suggest};
+
+/// A model that a run asks for.
+#[derive(Clone, Debug)]
+pub struct Choice {
+    /// Its kind.
+    pub kind: String,
+    /// Its name.
+    pub name: String,
+    /// Its parameters: checked, complete, and in internal units.
+    pub parameters: serde_json::Map<String, serde_json::Value>,
+}
+
+/// A model of a run.
+pub struct Model {
+    /// Its declarations and its library.
+    pub entry: Entry,
+    /// What it adds to the run.
+    pub plan: Plan,
+    instance: Instance,
+}
+
+/// The models of a run, ready to call.
+pub struct Models {
+    /// The models, in the order in which their pieces run.
+    pub list: Vec<Model>,
+    layouts: Vec<Layout>,
+    programs: BTreeMap<(Species, Stage), Program>,
+    nothing: Program,
+}
+
+impl Model {
+    fn create(catalogue: &Catalogue, choice: &Choice, run: &RunInfo) -> Result<Self, Error> {
+        let Choice { kind, name, parameters } = choice;
+        let entry = catalogue.find(kind, name).cloned();
+        let entry = entry
+            .ok_or_else(|| Error(format!("there is no {kind} model `{name}`; see `apus plugins list`")))?;
+        let created =
+            entry.library.create(kind, name, &Request { parameters: parameters.clone(), run: run.clone() });
+        let (instance, plan) = created
+            .map_err(|cause| Error(format!("model `{name}` ({}): {cause}", entry.library.location())))?;
+        Ok(Self { entry, plan, instance })
+    }
+
+    /// Its name.
+    pub fn name(&self) -> &str {
+        &self.entry.info.name
+    }
+
+    fn fault(&self, cause: String) -> Error {
+        Error(format!("model `{}` ({}) {cause}", self.name(), self.entry.library.location()))
+    }
+
+    /// Gives each of its needs a provider.
+    fn connect(&self, all: &[Self]) -> Result<(), Error> {
+        let offers = || {
+            all.iter().flat_map(|model| model.plan.offers.iter().enumerate().map(move |offer| (model, offer)))
+        };
+        for (index, need) in self.plan.needs.iter().enumerate() {
+            let name = &need.name;
+            match offers().filter(|(_, (_, offer))| offer.name == *name).collect::<Vec<_>>()[..] {
+                [] if need.optional => {}
+                [] => {
+                    let hint = suggest(name, offers().map(|(_, (_, offer))| offer.name.as_str()));
+                    return Err(self.fault(format!(
+                        "needs the service `{name}`{hint}, which no chosen model offers; choose one that does"
+                    )));
+                }
+                [(provider, (_, offer))] if (offer.inputs, offer.outputs) != (need.inputs, need.outputs) => {
+                    return Err(self.fault(format!(
+                        "calls `{name}` with {} arguments for {} results, but `{}` takes {} for {}; correct one of them",
+                        need.inputs, need.outputs, provider.name(), offer.inputs, offer.outputs
+                    )));
+                }
+                [(provider, (offer, _))] => self.instance.connect(index, provider.instance, offer),
+                [(first, _), (second, _), ..] => {
+                    return Err(self.fault(format!(
+                        "needs the service `{name}`, which both `{}` and `{}` offer; choose one of them",
+                        first.name(),
+                        second.name()
+                    )));
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Models {
+    /// Creates the chosen models. Pieces for a species that the run cannot hold are left out.
+    pub fn new(
+        catalogue: &Catalogue,
+        choices: &[Choice],
+        run: &RunInfo,
+        core: &[CoreField],
+    ) -> Result<Self, Error> {
+        let list = choices
+            .iter()
+            .map(|choice| Model::create(catalogue, choice, run))
+            .collect::<Result<Vec<_>, _>>()?;
+        list.iter().try_for_each(|model| model.connect(&list))?;
+
+        let fields =
+            list.iter().flat_map(|model| model.plan.fields.iter().map(|field| (model.name(), field)));
+        let fields: Vec<_> = fields.filter(|(_, field)| run.species.contains(&field.species)).collect();
+        let layouts = Species::ALL.into_iter().map(|species| {
+            let hooks = list.iter().flat_map(|model| &model.plan.hooks);
+            let predictions = hooks.filter(|hook| (hook.species, hook.stage) == (species, Stage::Predict));
+            Layout::new(
+                species,
+                core,
+                &fields,
+                &predictions.flat_map(|hook| &hook.fields).collect::<Vec<_>>(),
+                run.gamma,
+            )
+        });
+        let layouts = layouts.collect::<Result<Vec<_>, _>>()?;
+
+        let mut programs = BTreeMap::<_, Program>::new();
+        for model in &list {
+            let loops =
+                model.plan.loops.iter().enumerate().map(|(index, info)| (index, &info.target, Some(info)));
+            let hooks = model.plan.hooks.iter().enumerate().map(|(index, info)| (index, info, None));
+            for (index, info, pair_loop) in
+                loops.chain(hooks).filter(|(_, info, _)| run.species.contains(&info.species))
+            {
+                let (program, layout) =
+                    (programs.entry((info.species, info.stage)).or_default(), &layouts[info.species.index()]);
+                let name = format!("`{}` of model `{}`", info.name, model.name());
+                let bound = check_stage(info).and_then(|()| match pair_loop {
+                    Some(pair_loop)
+                        if (info.species, pair_loop.source_species) != (Species::Gas, Species::Gas) =>
+                    {
+                        Err("is a loop between other species than gas, which this Apus lacks; upgrade Apus"
+                            .into())
+                    }
+                    Some(pair_loop) => program.add_loop(name, model.instance, index, pair_loop, layout),
+                    None => program.add_hook(name, model.instance, index, info, layout),
+                });
+                bound.map_err(|cause| model.fault(format!("has a piece, `{}`, that {cause}", info.name)))?;
+            }
+        }
+        Ok(Self { list, layouts, programs, nothing: Program::default() })
+    }
+
+    /// The fields of a species.
+    pub fn layout(&self, species: Species) -> &Layout {
+        &self.layouts[species.index()]
+    }
+
+    /// What the models do to a species at a stage.
+    pub fn program(&self, species: Species, stage: Stage) -> &Program {
+        self.programs.get(&(species, stage)).unwrap_or(&self.nothing)
+    }
+}
+
+fn check_stage(info: &HookInfo) -> Result<(), String> {
+    let gas_only =
+        matches!(info.stage, Stage::Start | Stage::Predict | Stage::Density | Stage::Gradient | Stage::Force);
+    if gas_only && info.species != Species::Gas {
+        return Err(format!(
+            "acts on {} particles at stage {:?}, which only gas has; choose another stage",
+            info.species.name(),
+            info.stage
+        ));
+    }
+    Ok(())
+}

@@ -1,0 +1,240 @@
+//! A task's private copy of the leaves near its targets.
+
+use apus_cells::{Column, Table};
+use apus_lanes::{GROUP, InstructionSet, Job, Lanes, Line, RECORD, Real, Record, scatter};
+
+use crate::{Leaves, Region};
+
+/// Where the padding of a leaf is put: beyond any radius.
+const NOWHERE: f32 = 1e30;
+
+/// What is copied of each source.
+#[derive(Clone, Debug)]
+pub struct Wanted {
+    /// Its position, in `f64`.
+    pub position: [Column; 3],
+    /// Its smoothing length, read only for a mutual search.
+    pub smoothing_length: Column,
+    /// The support radius over the smoothing length.
+    pub support_ratio: f32,
+    /// A `u8` whose range over the neighbours a search reports.
+    pub label: Option<Column>,
+    /// For each set of records, the `f32` columns that follow the position.
+    pub records: Vec<Vec<Column>>,
+}
+
+/// One image of one block.
+#[derive(Clone, Copy)]
+pub struct Source<'a> {
+    /// The block's number.
+    pub block: u32,
+    /// Its particles, at the present time.
+    pub table: &'a Table,
+    /// Their leaves.
+    pub leaves: &'a Leaves,
+    /// The offset of the image.
+    pub offset: [f64; 3],
+}
+
+/// Boxes in lanes: the three lower faces, the three upper ones, and the square of a support radius.
+#[derive(Default)]
+pub(crate) struct Boxes(pub [Vec<f32>; 7]);
+
+/// The leaves near some targets, numbered in the order staged. Source `16 leaf + lane` is one particle.
+#[derive(Default)]
+pub struct Stage {
+    origin: [f64; 3],
+    pub(crate) mutual: bool,
+    /// The block, and the leaf in it, of each staged leaf.
+    homes: Vec<(u32, u32)>,
+    /// x, y, z and the square of the support radius.
+    pub(crate) points: Vec<[Line; 4]>,
+    pub(crate) labels: Vec<Line>,
+    pub(crate) label_range: (u8, u8),
+    pub(crate) boxes: Boxes,
+    records: Vec<Vec<Record>>,
+    own_block: u32,
+    /// Where each leaf of the targets' block was staged.
+    own_leaves: Vec<u32>,
+}
+
+/// Grows a buffer, which is never shrunk or cleared, so that filling it costs one write.
+#[inline(always)]
+pub(crate) fn ensure<T: Copy + Default>(buffer: &mut Vec<T>, length: usize) {
+    if buffer.len() < length {
+        buffer.resize(length + length / 4, T::default());
+    }
+}
+
+impl Stage {
+    /// Empties the stage, for targets of one block in a region.
+    pub fn begin(&mut self, own_block: u32, region: &Region) {
+        (self.origin, self.mutual, self.own_block) = (region.centres.centre(), region.mutual, own_block);
+        self.label_range = (u8::MAX, 0);
+        self.homes.clear();
+    }
+
+    /// Copies those leaves of a source that meet the region.
+    pub fn add(&mut self, set: InstructionSet, source: Source<'_>, region: &Region, wanted: &Wanted) {
+        let (first, region) = (self.homes.len(), region.shifted(source.offset.map(|offset| -offset)));
+        let leaves = source.leaves.boxes.iter().zip(&source.leaves.supports).enumerate();
+        let near = leaves.filter(|(_, (bounds, support))| region.meets(bounds, **support));
+        self.homes.extend(near.map(|(leaf, _)| (source.block, leaf as u32)));
+        if source.block == self.own_block && source.offset == [0.0; 3] {
+            ensure(&mut self.own_leaves, source.leaves.boxes.len());
+            for (staged, home) in self.homes.iter().enumerate().skip(first) {
+                self.own_leaves[home.1 as usize] = staged as u32;
+            }
+        }
+        set.run(CopyLeaves { stage: self, first, source, wanted });
+    }
+
+    /// The number of staged leaves.
+    pub fn leaves(&self) -> usize {
+        self.homes.len()
+    }
+
+    /// The staged number of a row of the targets' block.
+    #[inline]
+    pub fn own_source(&self, row: u32) -> u32 {
+        self.own_leaves[row as usize / GROUP] * GROUP as u32 + row % GROUP as u32
+    }
+
+    /// The block and row of a staged source.
+    pub fn home(&self, source: u32) -> (u32, u32) {
+        let (block, leaf) = self.homes[source as usize / GROUP];
+        (block, leaf * GROUP as u32 + source % GROUP as u32)
+    }
+
+    /// The label of a staged source.
+    pub fn label(&self, source: u32) -> u8 {
+        self.labels[source as usize / GROUP].0[source as usize % GROUP] as u8
+    }
+
+    /// One of the sets of records that were wanted.
+    pub fn records(&self, set: usize) -> &[Record] {
+        &self.records[set]
+    }
+}
+
+struct CopyLeaves<'a> {
+    stage: &'a mut Stage,
+    first: usize,
+    source: Source<'a>,
+    wanted: &'a Wanted,
+}
+
+impl Job for CopyLeaves<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(mut self) {
+        self.copy_points::<L>();
+        if let Some(label) = self.wanted.label {
+            self.copy_labels(label);
+        }
+        self.stage.records.resize_with(self.wanted.records.len().max(self.stage.records.len()), Vec::new);
+        for set in 0..self.wanted.records.len() {
+            self.copy_records::<L>(set);
+        }
+        self.hide_padding();
+    }
+}
+
+impl CopyLeaves<'_> {
+    #[inline(always)]
+    fn copy_points<L: Lanes>(&mut self) {
+        let (stage, table, leaves) = (&mut *self.stage, self.source.table, self.source.leaves);
+        let (first, end) = (self.first, stage.homes.len());
+        ensure(&mut stage.points, end);
+        for column in &mut stage.boxes.0 {
+            ensure(column, end + GROUP);
+        }
+        for axis in 0..3 {
+            let origin = stage.origin[axis] - self.source.offset[axis];
+            let (coordinates, _) = table.padded::<f64>(self.wanted.position[axis]).as_chunks::<GROUP>();
+            for (staged, &(_, leaf)) in (first..).zip(&stage.homes[first..]) {
+                let (from, mut line) = (&coordinates[leaf as usize], Line::default());
+                for (local, coordinate) in line.0.iter_mut().zip(from) {
+                    *local = (coordinate - origin) as f32;
+                }
+                stage.points[staged][axis] = line;
+                // Rounding keeps the order, so the rounded box still holds the rounded points.
+                let bounds = &leaves.boxes[leaf as usize];
+                stage.boxes.0[axis][staged] = (bounds.low[axis] - origin) as f32;
+                stage.boxes.0[axis + 3][staged] = (bounds.high[axis] - origin) as f32;
+            }
+        }
+        if stage.mutual {
+            let lengths = table.padded::<f32>(self.wanted.smoothing_length);
+            for (staged, &(_, leaf)) in (first..).zip(&stage.homes[first..]) {
+                for lane in (0..GROUP).step_by(L::WIDTH) {
+                    let support =
+                        Real::<L>::load(&lengths[GROUP * leaf as usize + lane..]) * self.wanted.support_ratio;
+                    support.squared().store(&mut stage.points[staged][3].0[lane..]);
+                }
+                stage.boxes.0[6][staged] = leaves.supports[leaf as usize] * leaves.supports[leaf as usize];
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn copy_labels(&mut self, column: Column) {
+        let stage = &mut *self.stage;
+        ensure(&mut stage.labels, stage.homes.len());
+        let (labels, _) = self.source.table.padded::<u8>(column).as_chunks::<GROUP>();
+        let (mut least, mut greatest) = ([stage.label_range.0; GROUP], [stage.label_range.1; GROUP]);
+        for (line, &(_, leaf)) in stage.labels[self.first..].iter_mut().zip(&stage.homes[self.first..]) {
+            let from = labels[leaf as usize];
+            for lane in 0..GROUP {
+                line.0[lane] = from[lane].into();
+                (least[lane], greatest[lane]) = (least[lane].min(from[lane]), greatest[lane].max(from[lane]));
+            }
+        }
+        stage.label_range = (least.into_iter().fold(u8::MAX, u8::min), greatest.into_iter().fold(0, u8::max));
+    }
+
+    #[inline(always)]
+    fn copy_records<L: Lanes>(&mut self, set: usize) {
+        let (stage, columns) = (&mut *self.stage, &self.wanted.records[set]);
+        let stride = (3 + columns.len()).div_ceil(RECORD);
+        let records = &mut stage.records[set];
+        ensure(records, stage.homes.len() * GROUP * stride);
+        // Slots that no column fills read one that exists, which spares the loop its branches.
+        let filler: &[[f32; GROUP]] =
+            self.source.table.padded::<f32>(self.wanted.smoothing_length).as_chunks().0;
+        for part in 0..stride {
+            let mut sources = [filler; RECORD];
+            for (slot, source) in sources.iter_mut().enumerate() {
+                if let Some(&column) =
+                    (RECORD * part + slot).checked_sub(3).and_then(|index| columns.get(index))
+                {
+                    *source = self.source.table.padded::<f32>(column).as_chunks().0;
+                }
+            }
+            for (staged, &(_, leaf)) in (self.first..).zip(&stage.homes[self.first..]) {
+                let records = &mut records[staged * GROUP * stride..][..GROUP * stride];
+                for lane in (0..GROUP).step_by(L::WIDTH) {
+                    let mut values = [Real::<L>::zero(); RECORD];
+                    for (slot, value) in values.iter_mut().enumerate() {
+                        let is_position = part == 0 && slot < 3;
+                        let line = if is_position {
+                            &stage.points[staged][slot].0
+                        } else {
+                            &sources[slot][leaf as usize]
+                        };
+                        *value = Real::load(&line[lane..]);
+                    }
+                    scatter(values, &mut records[lane * stride + part..], stride);
+                }
+            }
+        }
+    }
+
+    fn hide_padding(&mut self) {
+        let (rows, homes) = (self.source.table.len(), &self.stage.homes);
+        if homes[self.first..].last().is_some_and(|&(_, leaf)| leaf as usize == rows / GROUP) {
+            self.stage.points[homes.len() - 1][0].0[rows % GROUP..].fill(NOWHERE);
+        }
+    }
+}

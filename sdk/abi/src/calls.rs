@@ -1,0 +1,165 @@
+//! The binary interface: one root, the tables behind it, and the arguments of their functions.
+#![allow(unsafe_code, missing_docs, reason = "abi_stable's derive emits unsafe impls and undocumented items")]
+
+use std::ffi::c_void;
+
+use abi_stable::library::RootModule;
+use abi_stable::sabi_types::VersionStrings;
+use abi_stable::std_types::{ROption, RResult, RSlice, RStr, RString};
+use abi_stable::{StableAbi, declare_root_module_statics};
+
+/// The rows in one line of a column, and the targets in one call of a loop.
+pub const GROUP: usize = 16;
+
+/// Finds a table by name and version, or gives null. The table lives as long as the process.
+pub type FindAbility = extern "C" fn(name: RStr<'_>, version: u32) -> *const c_void;
+
+/// All that a library exports. It never gains a field.
+#[repr(C)]
+#[derive(StableAbi)]
+#[sabi(kind(Prefix(prefix_ref = RootRef)))]
+pub struct Root {
+    /// The library's [`FindAbility`].
+    #[sabi(last_prefix_field)]
+    pub ability: extern "C" fn(name: RStr<'_>, version: u32) -> *const c_void,
+}
+
+impl RootModule for RootRef {
+    declare_root_module_statics! {RootRef}
+    const BASE_NAME: &'static str = "apus";
+    const NAME: &'static str = "apus";
+    const VERSION_STRINGS: VersionStrings = VersionStrings::new("1.0.0");
+}
+
+/// The ability that every library has: to describe, create and run models.
+#[repr(C)]
+pub struct Models {
+    /// A [`LibraryInfo`](crate::declarations::LibraryInfo) as JSON.
+    pub describe: extern "C" fn() -> RString,
+    /// Creates the model of that kind and name from a [`Request`](crate::plan::Request) as JSON.
+    /// `host` finds the abilities that the host offers.
+    pub create: extern "C" fn(
+        kind: RStr<'_>,
+        name: RStr<'_>,
+        request: RStr<'_>,
+        host: FindAbility,
+    ) -> RResult<Created, RString>,
+    /// One of the services that a model offers.
+    pub offer: unsafe extern "C" fn(model: Handle, offer: usize) -> Provider,
+    /// Meets one of a model's needs, with a provider of the declared shape.
+    pub connect: unsafe extern "C" fn(model: Handle, need: usize, provider: Provider),
+    /// Runs a hook on all rows of a batch.
+    pub run_hook: unsafe extern "C" fn(model: Handle, hook: usize, batch: &Batch<'_>) -> ROption<Failure>,
+    /// Runs a loop for one group of rows of a batch.
+    pub run_loop: unsafe extern "C" fn(
+        model: Handle,
+        index: usize,
+        batch: &Batch<'_>,
+        pairs: &Pairs<'_>,
+    ) -> ROption<Failure>,
+}
+
+impl Models {
+    /// The name and version under which [`Root::ability`] finds this table.
+    pub const ABILITY: (&'static str, u32) = ("models", 1);
+}
+
+/// An object of a library. It is never freed, and any thread may use it.
+#[repr(transparent)]
+#[derive(Clone, Copy)]
+pub struct Handle(pub *const c_void);
+
+// SAFETY: a handle points to an immutable object that is `Send + Sync`, as the SDK's traits demand.
+unsafe impl Send for Handle {}
+// SAFETY: as above.
+unsafe impl Sync for Handle {}
+
+/// A new model.
+#[repr(C)]
+pub struct Created {
+    /// The model.
+    pub model: Handle,
+    /// Its [`Plan`](crate::plan::Plan) as JSON.
+    pub plan: RString,
+}
+
+/// A service, ready to call.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct Provider {
+    /// The first argument of `call`.
+    pub service: Handle,
+    /// Reads and writes the first `rows` values of one line per argument and per result.
+    pub call: unsafe extern "C" fn(
+        service: Handle,
+        epoch: &Epoch,
+        rows: usize,
+        inputs: *const [f32; GROUP],
+        outputs: *mut [f32; GROUP],
+    ) -> ROption<Failure>,
+}
+
+/// A panic that was caught inside a library.
+#[repr(C)]
+pub struct Failure {
+    /// The row at which it happened.
+    pub row: usize,
+    /// Its message.
+    pub message: RString,
+}
+
+/// The present instant. It is only passed by reference, so later hosts may append to it.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct Epoch {
+    /// The place on the integer timeline.
+    pub tick: u64,
+    /// The run's random seed.
+    pub seed: u64,
+    /// The time; with cosmology, the age of the universe.
+    pub time: f64,
+    /// a; 1 without cosmology.
+    pub scale_factor: f64,
+    /// ȧ/a; 0 without cosmology.
+    pub hubble_rate: f64,
+    /// a^(-3(γ-1)/2), which makes a comoving sound speed physical.
+    pub sound_speed_factor: f64,
+    /// The least comoving internal energy per mass.
+    pub minimal_energy: f64,
+}
+
+/// One component of one field, for all rows of a batch.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct Column {
+    /// Aligned, and valid for reads and writes of the batch's rows rounded up to whole [`GROUP`]s.
+    pub data: *mut u8,
+    /// The size of one value in bytes.
+    pub element_size: usize,
+}
+
+/// Particles, as columns. Rows that pad the last group repeat the last real one.
+#[repr(C)]
+pub struct Batch<'a> {
+    /// The present instant.
+    pub epoch: &'a Epoch,
+    /// The columns, in the order declared.
+    pub columns: RSlice<'a, Column>,
+    /// The number of particles.
+    pub rows: usize,
+}
+
+/// The neighbours of one group of rows of a batch.
+#[repr(C)]
+pub struct Pairs<'a> {
+    /// The first row; a multiple of [`GROUP`].
+    pub first: usize,
+    /// The targets' x, y and z, from the same origin as the neighbours'.
+    pub positions: &'a [[f32; GROUP]; 3],
+    /// How many neighbours each target has.
+    pub counts: &'a [u32; GROUP],
+    /// Entry `k` names the `k`th neighbour of each target. Beyond a target's count it names any source.
+    pub neighbours: RSlice<'a, [u32; GROUP]>,
+    /// The sources, each padded to whole records of eight values; aligned to 32 bytes.
+    pub records: RSlice<'a, [f32; 8]>,
+}

@@ -1,0 +1,169 @@
+//! Creating a model: what the host tells it, and what it answers. Both cross the boundary as JSON.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::declarations::{Element, FieldInfo, Species};
+
+/// The host's half of the creation of a model.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Request {
+    /// The model's parameters: checked, complete, and in internal units.
+    pub parameters: serde_json::Map<String, serde_json::Value>,
+    /// The run that it joins.
+    pub run: RunInfo,
+}
+
+/// What stays fixed throughout a run, in internal units.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct RunInfo {
+    /// The name of the instruction set to use.
+    pub instruction_set: String,
+    /// 1, 2 or 3.
+    pub dimension: usize,
+    /// The sides of the box, if there is one.
+    pub box_size: Option<[f64; 3]>,
+    /// Whether the box is periodic.
+    pub periodic: bool,
+    /// Whether coordinates are comoving.
+    pub cosmological: bool,
+    /// The species that the run can hold.
+    pub species: Vec<Species>,
+    /// The units of mass, length, time, current and temperature, in cgs.
+    pub units_in_cgs: [f64; 5],
+    /// Physical constants, under their names in snapshots.
+    pub constants: BTreeMap<String, f64>,
+    /// The name of the smoothing kernel.
+    pub kernel: String,
+    /// The adiabatic index.
+    pub gamma: f64,
+    /// The factor in the Courant condition.
+    pub courant_factor: f64,
+    /// The largest smoothing length allowed.
+    pub max_smoothing_length: Option<f64>,
+    /// Whether the initial conditions hold the scheme's own comoving thermal variable, not physical energies.
+    pub entropy_in_initial_conditions: bool,
+}
+
+/// The model's half: all that it adds to the run. Items are later named by their place in these lists.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Plan {
+    /// Its particle fields.
+    pub fields: Vec<FieldInfo>,
+    /// Its per-particle hooks.
+    pub hooks: Vec<HookInfo>,
+    /// Its neighbour loops.
+    pub loops: Vec<LoopInfo>,
+    /// The services that it provides.
+    pub offers: Vec<ServiceInfo>,
+    /// The services that it calls.
+    pub needs: Vec<ServiceInfo>,
+    /// Numbers and texts for the model's metadata group in snapshots.
+    pub attributes: BTreeMap<String, serde_json::Value>,
+}
+
+/// A function of one particle.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct HookInfo {
+    /// Its name in messages.
+    pub name: String,
+    /// The particles that it acts on.
+    pub species: Species,
+    /// When it runs.
+    pub stage: Stage,
+    /// Its fields. A call has one column for each of their components, in this order.
+    pub fields: Vec<FieldUse>,
+}
+
+/// A sum over the neighbours of a particle.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct LoopInfo {
+    /// The loop, as a function of its target particle.
+    pub target: HookInfo,
+    /// The species of the neighbours.
+    pub source_species: Species,
+    /// The fields read from neighbours. A neighbour's records hold its position, then their components.
+    pub sources: Vec<FieldUse>,
+    /// Who counts as a neighbour.
+    pub reach: Reach,
+}
+
+/// Who counts as a neighbour j of particle i, with H the radius of a kernel's support.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Reach {
+    /// r < H_i, including i itself.
+    KernelAndSelf,
+    /// r < H_i.
+    Kernel,
+    /// r < max(H_i, H_j).
+    EitherKernel,
+}
+
+/// The points of a run at which hooks and loops are called. Within a stage, loops run first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Stage {
+    /// Once, when the initial conditions have been read.
+    Initialise,
+    /// Once, after a first `Density` stage: for conversions that need the density.
+    Start,
+    /// Carries a particle from its last update to the present. Fields that it updates are put back
+    /// first, so it is always one jump, however often it is called.
+    Predict,
+    /// Active gas, once its smoothing length is found. Loops here reach [`Reach::KernelAndSelf`].
+    Density,
+    /// Active gas, once all `Density` work is done. It is skipped if nothing is declared for it.
+    Gradient,
+    /// Active gas, once all `Gradient` work is done. It sets the acceleration and the rates.
+    Force,
+    /// Each kick: the two halves of a step, and the corrections, maybe backwards, of a woken particle.
+    Kick,
+    /// After the closing kick, when the kicked and the predicted values belong to one instant.
+    Synchronise,
+    /// Each hook here is one criterion, and writes `time_step_limit`.
+    TimeStep,
+    /// Before an output, on a copy of the predicted particle: fills scratch fields that are written out.
+    Output,
+}
+
+/// A field that a hook or loop touches.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct FieldUse {
+    /// The field's name.
+    pub name: String,
+    /// The type expected.
+    pub element: Element,
+    /// The number of components expected.
+    pub components: usize,
+    /// How it is touched.
+    pub access: Access,
+}
+
+/// How a field is touched.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Access {
+    /// Read only.
+    Read,
+    /// Read and written.
+    Update,
+    /// Written without being read.
+    Write,
+}
+
+/// A named function of some numbers per particle, which one model offers and others call.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ServiceInfo {
+    /// Its name.
+    pub name: String,
+    /// The number of arguments.
+    pub inputs: usize,
+    /// The number of results.
+    pub outputs: usize,
+    /// Whether the caller can do without it.
+    pub optional: bool,
+}

@@ -1,0 +1,116 @@
+//! The one symbol that a plugin library exports, and the entry points behind it.
+#![allow(unsafe_code)]
+
+use std::cell::Cell;
+use std::ffi::c_void;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use abi_stable::prefix_type::PrefixTypeTrait;
+use abi_stable::std_types::{ROption, RResult, RStr, RString};
+use apus_abi::calls::{Batch, Created, Failure, FindAbility, Handle, Models, Pairs, Provider, Root, RootRef};
+use apus_abi::declarations::LibraryInfo;
+use apus_abi::plan::Request;
+use apus_lanes::InstructionSet;
+
+use crate::columns::Columns;
+use crate::hook::Call;
+use crate::model::Registration;
+use crate::{Now, Run, Setup};
+
+/// A digest of the source of this SDK.
+pub const SDK_DIGEST: &str = env!("APUS_SDK_DIGEST");
+
+static MODELS: Models = Models { describe, create, offer, connect, run_hook, run_loop };
+
+#[abi_stable::export_root_module]
+fn root() -> RootRef {
+    Root { ability: find_ability }.leak_into_prefix()
+}
+
+/// The tables of whichever library or program the SDK is linked into.
+pub extern "C" fn find_ability(name: RStr<'_>, version: u32) -> *const c_void {
+    if (name.as_str(), version) == Models::ABILITY { (&raw const MODELS).cast() } else { std::ptr::null() }
+}
+
+/// Turns a panic into its message, since none may cross the boundary.
+pub(crate) fn guarded<T>(work: impl FnOnce() -> T) -> Result<T, String> {
+    catch_unwind(AssertUnwindSafe(work)).map_err(|payload| match payload.downcast::<String>() {
+        Ok(message) => *message,
+        Err(payload) => payload.downcast_ref::<&str>().copied().unwrap_or("a panic without a message").into(),
+    })
+}
+
+extern "C" fn describe() -> RString {
+    let models = inventory::iter::<Registration>().map(Registration::info).collect();
+    serde_json::to_string(&LibraryInfo { sdk_digest: SDK_DIGEST.into(), models }).unwrap_or_default().into()
+}
+
+extern "C" fn create(
+    kind: RStr<'_>,
+    name: RStr<'_>,
+    request: RStr<'_>,
+    _: FindAbility,
+) -> RResult<Created, RString> {
+    guarded(|| try_create(&kind, &name, &request)).flatten().map_err(RString::from).into()
+}
+
+fn try_create(kind: &str, name: &str, request: &str) -> Result<Created, String> {
+    let registration =
+        inventory::iter::<Registration>().find(|model| model.kind == kind && model.name == name);
+    let registration = registration.ok_or("the library has no such model")?;
+    let request: Request =
+        serde_json::from_str(request).map_err(|error| format!("cannot read the host's request: {error}"))?;
+    // All instruction sets give the same bits, so one that this SDK does not know can be replaced.
+    let set = InstructionSet::named(&request.run.instruction_set).unwrap_or_else(InstructionSet::best);
+    let mut setup = Setup::new(Run::new(request.run)?, set);
+    (registration.set_up)(&request.parameters, &mut setup)?;
+    let plan = serde_json::to_string(&setup.plan).map_err(|error| error.to_string())?.into();
+    Ok(Created { model: Handle(Box::into_raw(Box::new(setup)).cast()), plan })
+}
+
+/// # Safety
+/// The handle must have come from [`create`].
+unsafe fn pieces(model: Handle) -> &'static Setup {
+    // SAFETY: `create` leaked a `Setup`, which is never changed again.
+    unsafe { &*model.0.cast() }
+}
+
+unsafe extern "C" fn offer(model: Handle, offer: usize) -> Provider {
+    // SAFETY: the host passes a handle from `create`.
+    unsafe { pieces(model) }.offers[offer]
+}
+
+unsafe extern "C" fn connect(model: Handle, need: usize, provider: Provider) {
+    // SAFETY: the host passes a handle from `create`.
+    unsafe { pieces(model) }.needs[need].get_or_init(|| provider);
+}
+
+unsafe extern "C" fn run_hook(model: Handle, hook: usize, batch: &Batch<'_>) -> ROption<Failure> {
+    // SAFETY: the host passes a handle from `create`, and lends the columns for this call.
+    let (model, columns) = unsafe { (pieces(model), Columns::new(batch)) };
+    let (now, row) = (&Now::new(batch.epoch), &Cell::new(0));
+    locate_failure(model.set, row, |set| model.hooks[hook].run(set, Call { now, columns, row }))
+}
+
+unsafe extern "C" fn run_loop(
+    model: Handle,
+    index: usize,
+    batch: &Batch<'_>,
+    pairs: &Pairs<'_>,
+) -> ROption<Failure> {
+    // SAFETY: the host passes a handle from `create`, and lends the columns for this call.
+    let (model, columns) = unsafe { (pieces(model), Columns::new(batch)) };
+    let (now, row) = (&Now::new(batch.epoch), &Cell::new(pairs.first));
+    locate_failure(model.set, row, |set| model.loops[index].run(set, Call { now, columns, row }, pairs))
+}
+
+/// Runs the work. After a panic, goes over the same lanes one at a time to find the particle.
+fn locate_failure(set: InstructionSet, row: &Cell<usize>, work: impl Fn(InstructionSet)) -> ROption<Failure> {
+    let Err(message) = guarded(|| work(set)) else { return ROption::RNone };
+    let first_lane = row.get();
+    let (row, message) = match guarded(|| work(InstructionSet::PORTABLE)) {
+        Err(message) => (row.get(), message),
+        Ok(()) => (first_lane, message),
+    };
+    ROption::RSome(Failure { row, message: message.into() })
+}

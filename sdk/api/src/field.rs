@@ -1,0 +1,113 @@
+//! Declaring particle fields.
+
+use apus_abi::declarations::{Element, FieldInfo, Species};
+
+/// A particle field. Its storage, checks and snapshot metadata all follow from this declaration.
+///
+/// It starts as one kept, dimensionless `f32` that is zero at first and not written out.
+#[derive(Clone, Copy, Debug)]
+pub struct Field {
+    name: &'static str,
+    help: &'static str,
+    species: Species,
+    element: Element,
+    components: usize,
+    unit: &'static str,
+    kept: bool,
+    non_negative: bool,
+    inputs: &'static [&'static str],
+    input_required: bool,
+    output: Option<&'static str>,
+    component_names: &'static [&'static str],
+}
+
+impl Field {
+    /// A field of one species. [`View`](crate::View)s have members of this name.
+    pub const fn new(species: Species, name: &'static str, help: &'static str) -> Self {
+        Self {
+            name,
+            help,
+            species,
+            element: Element::F32,
+            components: 1,
+            unit: "",
+            kept: true,
+            non_negative: false,
+            inputs: &[],
+            input_required: false,
+            output: None,
+            component_names: &[],
+        }
+    }
+
+    /// A field of the gas.
+    pub const fn gas(name: &'static str, help: &'static str) -> Self {
+        Self::new(Species::Gas, name, help)
+    }
+
+    /// Its dimensions, as a product of powers of `M`, `L`, `t`, `I` (current) and `T` (temperature), and
+    /// the power of `a` that makes the stored value physical: `"a^-3 M L^-3"`. An exponent may hold the
+    /// adiabatic index: `"a^(3-3gamma) L^2 t^-2"`.
+    pub const fn unit(self, unit: &'static str) -> Self {
+        Self { unit, ..self }
+    }
+
+    /// Another type than `f32`. Only a [`ParticleHook`](crate::ParticleHook) can see it.
+    pub const fn element(self, element: Element) -> Self {
+        Self { element, ..self }
+    }
+
+    /// Several components: 3 for a [`Vector`](crate::Vector), `N` for an array.
+    pub const fn components(self, components: usize) -> Self {
+        Self { components, ..self }
+    }
+
+    /// One component for each of these labels, which snapshots record.
+    pub const fn named_components(self, component_names: &'static [&'static str]) -> Self {
+        Self { components: component_names.len(), component_names, ..self }
+    }
+
+    /// Not stored: it is zero when a stage starts, and gone when the stage ends.
+    pub const fn scratch(self) -> Self {
+        Self { kept: false, ..self }
+    }
+
+    /// A negative value stops the run, as a NaN does in any kept field.
+    pub const fn non_negative(self) -> Self {
+        Self { non_negative: true, ..self }
+    }
+
+    /// Filled from the first of these datasets that the initial conditions have; they must have one.
+    pub const fn input(self, datasets: &'static [&'static str]) -> Self {
+        Self { inputs: datasets, input_required: true, ..self }
+    }
+
+    /// Like [`Field::input`], but zero if the initial conditions have none of the datasets.
+    pub const fn optional_input(self, datasets: &'static [&'static str]) -> Self {
+        Self { inputs: datasets, input_required: false, ..self }
+    }
+
+    /// Written to snapshots under this name. A scratch field is filled at [`Stage::Output`](crate::Stage).
+    pub const fn output(self, dataset: &'static str) -> Self {
+        Self { output: Some(dataset), ..self }
+    }
+
+    #[doc(hidden)]
+    pub fn info(&self) -> FieldInfo {
+        let texts = |texts: &[&str]| texts.iter().map(|&text| text.to_owned()).collect();
+        FieldInfo {
+            name: self.name.into(),
+            species: self.species,
+            element: self.element,
+            components: self.components,
+            unit: self.unit.into(),
+            help: self.help.into(),
+            kept: self.kept,
+            non_negative: self.non_negative,
+            inputs: texts(self.inputs),
+            input_required: self.input_required,
+            output: self.output.map(String::from),
+            component_names: texts(self.component_names),
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! Functions of one particle.
+
+use std::cell::Cell;
+
+use apus_lanes::{InstructionSet, Job, Lanes, Portable};
+
+use crate::columns::Columns;
+use crate::{Now, View};
+
+/// A function of one particle, applied to several at once.
+pub trait Hook: Send + Sync + 'static {
+    /// The fields that it touches.
+    type Fields<L: Lanes>: View<L>;
+
+    /// Mark the implementation `#[inline(always)]`.
+    fn apply<L: Lanes>(&self, now: &Now, particle: &mut Self::Fields<L>);
+}
+
+/// A function of one particle in plain Rust: for branches, tables, IDs and double precision.
+pub trait ParticleHook: Send + Sync + 'static {
+    /// The fields that it touches.
+    type Fields: View<Portable>;
+
+    /// Called for each particle in turn.
+    fn apply(&self, now: &Now, particle: &mut Self::Fields);
+}
+
+/// One call from the host.
+#[derive(Clone, Copy)]
+pub(crate) struct Call<'a> {
+    pub now: &'a Now,
+    pub columns: Columns<'a>,
+    /// The first row not yet done: where to start, and where a panic happened.
+    pub row: &'a Cell<usize>,
+}
+
+/// A hook with its type erased.
+pub(crate) trait AnyHook: Send + Sync {
+    fn run(&self, set: InstructionSet, call: Call<'_>);
+}
+
+pub(crate) struct InLanes<H>(pub H);
+pub(crate) struct OneByOne<H>(pub H);
+
+struct HookJob<'a, H>(&'a H, Call<'a>);
+
+impl<H: Hook> Job for HookJob<'_, H> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(self) {
+        let Self(hook, call) = self;
+        let now = *call.now;
+        while call.row.get() < call.columns.rows() {
+            let row = call.row.get();
+            let mut particle = H::Fields::<L>::load(&mut call.columns.at(row));
+            hook.apply(&now, &mut particle);
+            particle.store(&mut call.columns.at(row));
+            call.row.set(row + L::WIDTH);
+        }
+    }
+}
+
+impl<H: Hook> AnyHook for InLanes<H> {
+    fn run(&self, set: InstructionSet, call: Call<'_>) {
+        set.run(HookJob(&self.0, call));
+    }
+}
+
+impl<H: ParticleHook> AnyHook for OneByOne<H> {
+    fn run(&self, _: InstructionSet, call: Call<'_>) {
+        for row in call.row.get()..call.columns.rows() {
+            call.row.set(row);
+            let mut particle = H::Fields::load(&mut call.columns.at(row));
+            self.0.apply(call.now, &mut particle);
+            particle.store(&mut call.columns.at(row));
+        }
+    }
+}

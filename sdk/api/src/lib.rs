@@ -1,0 +1,110 @@
+//! All that the author of an Apus model needs.
+//!
+//! A plugin is a crate of type `["cdylib", "rlib"]` that implements [`Model`] and calls [`register!`].
+//! The model declares its [`Parameters`] and [`Field`]s once, and hands [`Setup`] its pieces:
+//!
+//! | Piece | Is a function of |
+//! |---|---|
+//! | [`Hook`] | several particles at once, one per lane |
+//! | [`ParticleHook`] | one particle, in plain Rust, with fields of any type |
+//! | [`PairLoop`] | a particle and each of its neighbours, in lanes |
+//! | [`Function`] | a few numbers; other models call it as a named [`Service`] |
+//!
+//! The SDK owns the loops over particles and compiles them into the plugin, once per instruction set.
+//! Mark every function that is generic over [`Lanes`] with `#[inline(always)]`, or it will be slow.
+//!
+//! ```
+//! use apus_sdk::prelude::*;
+//!
+//! #[derive(Parameters)]
+//! struct Thermometer {
+//!     /// The energy per mass that counts as hot.
+//!     #[parameter(default = 1.0, unit = "L^2 t^-2", min = 0)]
+//!     threshold: f32,
+//! }
+//!
+//! impl Model for Thermometer {
+//!     const KIND: &str = "tracer";
+//!     const NAME: &str = "thermometer";
+//!     const HELP: &str = "Counts the steps that each gas particle has ended hot.";
+//!     const FIELDS: &[Field] = &[Field::gas("hot_steps", "Steps ended hot.").output("HotSteps")];
+//!
+//!     fn set_up(self, setup: &mut Setup) -> Result<(), String> {
+//!         setup.hook(Species::Gas, Stage::Synchronise, self);
+//!         Ok(())
+//!     }
+//! }
+//! register!(Thermometer);
+//!
+//! #[derive(View)]
+//! struct Counted<L: Lanes> {
+//!     internal_energy: Real<L>,
+//!     #[update]
+//!     hot_steps: Real<L>,
+//! }
+//!
+//! impl Hook for Thermometer {
+//!     type Fields<L: Lanes> = Counted<L>;
+//!
+//!     #[inline(always)]
+//!     fn apply<L: Lanes>(&self, _now: &Now, gas: &mut Counted<L>) {
+//!         gas.hot_steps += gas.internal_energy.gt(self.threshold).select(1.0, 0.0);
+//!     }
+//! }
+//! ```
+
+mod columns;
+mod export;
+mod field;
+mod hook;
+mod kernel;
+mod model;
+mod now;
+mod pair_loop;
+mod parameters;
+pub mod random;
+mod run;
+mod service;
+pub mod services;
+mod setup;
+mod view;
+
+pub use apus_abi::declarations::{Element, Species};
+pub use apus_abi::plan::{Reach, Stage};
+pub use apus_lanes::{Lanes, Mask, Portable, Real, Vector};
+pub use apus_macros::{Parameters, Sums, View};
+pub use field::Field;
+pub use hook::{Hook, ParticleHook};
+pub use kernel::{Kernel, KernelSample};
+pub use model::Model;
+pub use now::Now;
+pub use pair_loop::{Pair, PairLoop, Sums};
+pub use parameters::Parameters;
+pub use run::Run;
+pub use service::{Function, Link, Service};
+pub use setup::Setup;
+pub use view::View;
+
+/// The names that nearly every model uses.
+pub mod prelude {
+    pub use crate::{
+        Element, Field, Function, Hook, Kernel, Lanes, Link, Mask, Model, Now, Pair, PairLoop, Parameters,
+        ParticleHook, Reach, Real, Run, Service, Setup, Species, Stage, Sums, Vector, View, register,
+        services,
+    };
+}
+
+/// For the SDK's macros and for the host. It may change in any release.
+#[doc(hidden)]
+pub mod derived {
+    pub use apus_abi::declarations::ParameterInfo;
+    pub use apus_abi::plan::{Access, FieldUse};
+    pub use inventory::submit;
+    pub use serde_json::json;
+
+    pub use crate::columns::Cursor;
+    pub use crate::export::{SDK_DIGEST, find_ability};
+    pub use crate::model::Registration;
+    pub use crate::parameters::{Values, parameter_info, parameter_value};
+    pub use crate::view::{Reader, Value, field_use, load_member, store_member};
+}

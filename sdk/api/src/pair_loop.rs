@@ -1,0 +1,193 @@
+//! Sums over neighbours.
+
+use apus_abi::calls::{GROUP, Pairs};
+use apus_abi::plan::Reach;
+use apus_lanes::{Index, InstructionSet, Job, Lanes, Mask, RECORD, Real, Record, Vector, gather};
+
+use crate::hook::Call;
+use crate::view::{Reader, Value};
+use crate::{Now, View};
+
+/// A sum over the neighbours j of each active particle i. Only i is written.
+///
+/// Each lane holds one i, which meets its neighbours in an order that depends on the particles alone.
+/// Neighbours show the values that they had when the stage began, predicted to the present.
+/// Mark the methods `#[inline(always)]`.
+pub trait PairLoop: Send + Sync + 'static {
+    /// Who counts as a neighbour.
+    const REACH: Reach;
+    /// The fields of i.
+    type Target<L: Lanes>: View<L>;
+    /// The fields of j. They must be kept ones, and cannot be written.
+    type Source<L: Lanes>: View<L>;
+    /// What is added up. It starts at zero.
+    type Sums<L: Lanes>: Sums<L>;
+
+    /// Adds one neighbour. What depends on `i` alone is lifted out of the loop by the compiler.
+    fn add<L: Lanes>(
+        &self,
+        now: &Now,
+        pair: &Pair<L>,
+        i: &Self::Target<L>,
+        j: &Self::Source<L>,
+        sums: &mut Self::Sums<L>,
+    );
+
+    /// Turns the sums into fields of i.
+    fn finish<L: Lanes>(&self, now: &Now, i: &mut Self::Target<L>, sums: Self::Sums<L>);
+}
+
+/// The geometry of a pair.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub struct Pair<L: Lanes> {
+    /// x_i − x_j, across a periodic face where the pair lies across one.
+    pub offset: Vector<L>,
+    /// r, the length of the offset.
+    pub distance: Real<L>,
+    /// 1/r, or 0 where r is 0.
+    pub inverse_distance: Real<L>,
+}
+
+impl<L: Lanes> Pair<L> {
+    /// The pair with this x_i − x_j.
+    #[inline(always)]
+    pub fn new(offset: Vector<L>) -> Self {
+        let distance = offset.norm();
+        Self { offset, distance, inverse_distance: distance.recip_or_zero() }
+    }
+
+    /// The component of a vector along the offset; 0 where r is 0.
+    #[inline(always)]
+    pub fn along(&self, vector: Vector<L>) -> Real<L> {
+        vector.dot(self.offset) * self.inverse_distance
+    }
+}
+
+/// The running totals of a [`PairLoop`]: a [`Real`], a [`Vector`], an array, or a struct that derives this.
+pub trait Sums<L: Lanes>: Sized {
+    #[doc(hidden)]
+    fn zero() -> Self;
+    #[doc(hidden)]
+    fn blend(take: Mask<L>, new: &Self, old: &Self) -> Self;
+}
+
+impl<L: Lanes> Sums<L> for Real<L> {
+    #[inline(always)]
+    fn zero() -> Self {
+        Real::zero()
+    }
+
+    #[inline(always)]
+    fn blend(take: Mask<L>, new: &Self, old: &Self) -> Self {
+        take.select(*new, *old)
+    }
+}
+
+impl<L: Lanes> Sums<L> for Vector<L> {
+    #[inline(always)]
+    fn zero() -> Self {
+        Vector::zero()
+    }
+
+    #[inline(always)]
+    fn blend(take: Mask<L>, new: &Self, old: &Self) -> Self {
+        Vector::new(take.select(new.x, old.x), take.select(new.y, old.y), take.select(new.z, old.z))
+    }
+}
+
+impl<L: Lanes, T: Sums<L> + Copy, const N: usize> Sums<L> for [T; N] {
+    #[inline(always)]
+    fn zero() -> Self {
+        [T::zero(); N]
+    }
+
+    #[inline(always)]
+    fn blend(take: Mask<L>, new: &Self, old: &Self) -> Self {
+        let mut blended = *old;
+        for (kept, new) in blended.iter_mut().zip(new) {
+            *kept = T::blend(take, new, kept);
+        }
+        blended
+    }
+}
+
+/// Yields the components of one neighbour per lane. All its branches fold away once it is inlined.
+struct Neighbours<'a, L: Lanes> {
+    records: &'a [Record],
+    indices: &'a [u32],
+    stride: usize,
+    loaded: [Real<L>; RECORD],
+    next: usize,
+}
+
+impl<L: Lanes> Reader<L> for Neighbours<'_, L> {
+    #[inline(always)]
+    fn real(&mut self) -> Real<L> {
+        let (part, slot) = (self.next / RECORD, self.next % RECORD);
+        if slot == 0 {
+            self.loaded = gather(self.records, self.indices, self.stride, part);
+        }
+        self.next += 1;
+        self.loaded[slot]
+    }
+
+    fn scalar<T>(&mut self) -> T {
+        unreachable!("a view in lanes holds no scalars")
+    }
+
+    fn skip(&mut self, _: usize) {
+        unreachable!("the host refuses a loop that writes to its neighbours")
+    }
+}
+
+/// A loop with its type erased.
+pub(crate) trait AnyLoop: Send + Sync {
+    fn run(&self, set: InstructionSet, call: Call<'_>, pairs: &Pairs<'_>);
+}
+
+struct LoopJob<'a, P>(&'a P, Call<'a>, &'a Pairs<'a>);
+
+impl<P: PairLoop> Job for LoopJob<'_, P> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(self) {
+        let Self(model, call, pairs) = self;
+        let now = *call.now;
+        let records: &[Record] = bytemuck::cast_slice(pairs.records.as_slice());
+        let stride = (3 + P::Source::<L>::COMPONENTS).div_ceil(RECORD);
+        while call.row.get() < call.columns.rows().min(pairs.first + GROUP) {
+            let row = call.row.get();
+            let lane = row - pairs.first;
+            let [x, y, z] = pairs.positions;
+            let position =
+                Vector::new(Real::load(&x[lane..]), Real::load(&y[lane..]), Real::load(&z[lane..]));
+            let counts = &pairs.counts[lane..lane + L::WIDTH];
+            let longest = counts.iter().fold(0, |longest, &count| count.max(longest));
+            let counts = Index::<L>::load(counts);
+
+            let mut i = P::Target::<L>::load(&mut call.columns.at(row));
+            let mut sums = P::Sums::<L>::zero();
+            for (k, indices) in pairs.neighbours.as_slice()[..longest as usize].iter().enumerate() {
+                let (indices, loaded) = (&indices[lane..], [Real::zero(); RECORD]);
+                let mut neighbours = Neighbours { records, indices, stride, loaded, next: 0 };
+                let pair = Pair::new(position - Vector::read(&mut neighbours));
+                let j = P::Source::<L>::load(&mut neighbours);
+                let listed = Index::splat(k as u32).lt(counts);
+                let mut added = Sums::blend(Mask::from_bits(u32::MAX), &sums, &sums);
+                model.add(&now, &pair, &i, &j, &mut added);
+                sums = Sums::blend(listed, &added, &sums);
+            }
+            model.finish(&now, &mut i, sums);
+            i.store(&mut call.columns.at(row));
+            call.row.set(row + L::WIDTH);
+        }
+    }
+}
+
+impl<P: PairLoop> AnyLoop for P {
+    fn run(&self, set: InstructionSet, call: Call<'_>, pairs: &Pairs<'_>) {
+        set.run(LoopJob(self, call, pairs));
+    }
+}

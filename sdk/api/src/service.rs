@@ -1,0 +1,144 @@
+//! Named functions that one model offers and others call.
+#![allow(unsafe_code)]
+
+use std::sync::{Arc, OnceLock};
+
+use abi_stable::std_types::ROption;
+use apus_abi::calls::{Epoch, Failure, GROUP, Handle, Provider};
+use apus_abi::plan::ServiceInfo;
+use apus_lanes::{InstructionSet, Job, Lanes, Line, Real};
+
+use crate::Now;
+use crate::export::guarded;
+
+/// The name and shape of a function from `I` numbers to `O` numbers. [`services`](crate::services) has
+/// the standard ones; two models can agree on any other.
+#[derive(Clone, Copy, Debug)]
+pub struct Service<const I: usize, const O: usize> {
+    name: &'static str,
+}
+
+impl<const I: usize, const O: usize> Service<I, O> {
+    /// The service of this name.
+    pub const fn named(name: &'static str) -> Self {
+        Self { name }
+    }
+
+    pub(crate) fn info(self, optional: bool) -> ServiceInfo {
+        ServiceInfo { name: self.name.into(), inputs: I, outputs: O, optional }
+    }
+}
+
+/// What stands behind a [`Service`].
+pub trait Function<const I: usize, const O: usize>: Send + Sync + 'static {
+    /// Mark the implementation `#[inline(always)]`.
+    fn evaluate<L: Lanes>(&self, now: &Now, inputs: [Real<L>; I]) -> [Real<L>; O];
+}
+
+/// The caller's end of a [`Service`]. It works once all models are set up.
+#[derive(Clone)]
+pub struct Link<const I: usize, const O: usize> {
+    pub(crate) name: &'static str,
+    pub(crate) provider: Arc<OnceLock<Provider>>,
+}
+
+impl<const I: usize, const O: usize> Link<I, O> {
+    pub(crate) fn new(service: Service<I, O>) -> Self {
+        Self { name: service.name, provider: Arc::default() }
+    }
+
+    /// Whether a model provides the service. Only an optional one can lack a provider.
+    #[inline(always)]
+    pub fn is_provided(&self) -> bool {
+        self.provider.get().is_some()
+    }
+
+    /// Calls the service. It crosses to another library, so keep it out of [`PairLoop::add`](crate::PairLoop).
+    ///
+    /// # Panics
+    /// If nothing provides it, or if the provider panics.
+    #[inline(always)]
+    pub fn call<L: Lanes>(&self, now: &Now, inputs: [Real<L>; I]) -> [Real<L>; O] {
+        let (mut arguments, mut results) = ([Line::default(); I], [Line::default(); O]);
+        for (input, line) in inputs.iter().zip(&mut arguments) {
+            input.store(&mut line.0);
+        }
+        self.call_provider(now, L::WIDTH, &arguments, &mut results);
+        let mut outputs = [Real::zero(); O];
+        for (output, line) in outputs.iter_mut().zip(&results) {
+            *output = Real::load(&line.0);
+        }
+        outputs
+    }
+
+    fn call_provider(&self, now: &Now, rows: usize, inputs: &[Line; I], outputs: &mut [Line; O]) {
+        let Some(provider) = self.provider.get() else { panic!("no model provides `{}`", self.name) };
+        // SAFETY: the host connects only a provider that declared I inputs and O outputs.
+        let outcome = unsafe {
+            (provider.call)(
+                provider.service,
+                now.epoch(),
+                rows,
+                inputs.as_ptr().cast(),
+                outputs.as_mut_ptr().cast(),
+            )
+        };
+        if let ROption::RSome(failure) = outcome {
+            panic!("the provider of `{}` failed: {}", self.name, failure.message);
+        }
+    }
+}
+
+struct Offered<F> {
+    function: F,
+    set: InstructionSet,
+}
+
+struct Evaluation<'a, F, const I: usize, const O: usize> {
+    function: &'a F,
+    now: &'a Now,
+    rows: usize,
+    inputs: &'a [[f32; GROUP]; I],
+    outputs: &'a mut [[f32; GROUP]; O],
+}
+
+impl<F: Function<I, O>, const I: usize, const O: usize> Job for Evaluation<'_, F, I, O> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(self) {
+        for lane in (0..self.rows).step_by(L::WIDTH) {
+            let mut inputs = [Real::<L>::zero(); I];
+            for (input, line) in inputs.iter_mut().zip(self.inputs) {
+                *input = Real::load(&line[lane..]);
+            }
+            for (output, line) in self.function.evaluate(self.now, inputs).iter().zip(&mut *self.outputs) {
+                output.store(&mut line[lane..]);
+            }
+        }
+    }
+}
+
+/// Keeps a function for the rest of the process, and gives its entry point.
+pub(crate) fn provide<F: Function<I, O>, const I: usize, const O: usize>(
+    function: F,
+    set: InstructionSet,
+) -> Provider {
+    let service = Handle(Box::into_raw(Box::new(Offered { function, set })).cast());
+    Provider { service, call: serve::<F, I, O> }
+}
+
+unsafe extern "C" fn serve<F: Function<I, O>, const I: usize, const O: usize>(
+    service: Handle,
+    epoch: &Epoch,
+    rows: usize,
+    inputs: *const [f32; GROUP],
+    outputs: *mut [f32; GROUP],
+) -> ROption<Failure> {
+    // SAFETY: `provide` pairs this entry point with an `Offered<F>`, and callers pass I and O lines.
+    let (offered, inputs, outputs) =
+        unsafe { (&*service.0.cast::<Offered<F>>(), &*inputs.cast(), &mut *outputs.cast()) };
+    let (function, now) = (&offered.function, &Now::new(epoch));
+    let outcome = guarded(|| offered.set.run(Evaluation::<F, I, O> { function, now, rows, inputs, outputs }));
+    outcome.err().map(|message| Failure { row: 0, message: message.into() }).into()
+}

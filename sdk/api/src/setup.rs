@@ -1,0 +1,106 @@
+//! Collecting the pieces of a model.
+
+use std::sync::{Arc, OnceLock};
+
+use apus_abi::calls::Provider;
+use apus_abi::plan::{FieldUse, HookInfo, LoopInfo, Plan};
+use apus_lanes::{InstructionSet, Portable};
+
+use crate::hook::{AnyHook, InLanes, OneByOne};
+use crate::pair_loop::AnyLoop;
+use crate::{
+    Field, Function, Hook, Link, PairLoop, ParticleHook, Run, Service, Species, Stage, View, service,
+};
+
+/// Takes the pieces of a model. Those of one stage run in the order in which they are handed over.
+pub struct Setup {
+    run: Run,
+    pub(crate) set: InstructionSet,
+    pub(crate) plan: Plan,
+    pub(crate) hooks: Vec<Box<dyn AnyHook>>,
+    pub(crate) loops: Vec<Box<dyn AnyLoop>>,
+    pub(crate) offers: Vec<Provider>,
+    pub(crate) needs: Vec<Arc<OnceLock<Provider>>>,
+}
+
+/// Messages call a piece by the name of its type.
+fn hook_info<Piece>(species: Species, stage: Stage, fields: Vec<FieldUse>) -> HookInfo {
+    let path = std::any::type_name::<Piece>().split('<').next().unwrap_or_default();
+    HookInfo { name: path.rsplit("::").next().unwrap_or(path).into(), species, stage, fields }
+}
+
+impl Setup {
+    pub(crate) fn new(run: Run, set: InstructionSet) -> Self {
+        Self { run, set, plan: Plan::default(), hooks: vec![], loops: vec![], offers: vec![], needs: vec![] }
+    }
+
+    /// The run that the model joins.
+    pub fn run(&self) -> &Run {
+        &self.run
+    }
+
+    /// Adds a field beyond [`Model::FIELDS`](crate::Model::FIELDS).
+    pub fn field(&mut self, field: Field) {
+        self.plan.fields.push(field.info());
+    }
+
+    /// Applies a hook to one species at one stage.
+    pub fn hook<H: Hook>(&mut self, species: Species, stage: Stage, hook: H) {
+        self.plan.hooks.push(hook_info::<H>(species, stage, H::Fields::<Portable>::fields()));
+        self.hooks.push(Box::new(InLanes(hook)));
+    }
+
+    /// Applies a scalar hook to one species at one stage.
+    pub fn particle_hook<H: ParticleHook>(&mut self, species: Species, stage: Stage, hook: H) {
+        self.plan.hooks.push(hook_info::<H>(species, stage, H::Fields::fields()));
+        self.hooks.push(Box::new(OneByOne(hook)));
+    }
+
+    /// Runs a loop from gas to gas at [`Stage::Density`], [`Stage::Gradient`] or [`Stage::Force`].
+    pub fn gas_loop<P: PairLoop>(&mut self, stage: Stage, pair_loop: P) {
+        self.plan.loops.push(LoopInfo {
+            target: hook_info::<P>(Species::Gas, stage, P::Target::<Portable>::fields()),
+            source_species: Species::Gas,
+            sources: P::Source::<Portable>::fields(),
+            reach: P::REACH,
+        });
+        self.loops.push(Box::new(pair_loop));
+    }
+
+    /// Provides a service to the other models.
+    pub fn offer<const I: usize, const O: usize>(
+        &mut self,
+        service: Service<I, O>,
+        function: impl Function<I, O>,
+    ) {
+        self.plan.offers.push(service.info(false));
+        self.offers.push(service::provide(function, self.set));
+    }
+
+    /// Asks for a service. If no chosen model offers it, the run stops before its first step.
+    pub fn need<const I: usize, const O: usize>(&mut self, service: Service<I, O>) -> Link<I, O> {
+        self.link(service, false)
+    }
+
+    /// Asks for a service that the model can do without: see [`Link::is_provided`].
+    pub fn want<const I: usize, const O: usize>(&mut self, service: Service<I, O>) -> Link<I, O> {
+        self.link(service, true)
+    }
+
+    fn link<const I: usize, const O: usize>(&mut self, service: Service<I, O>, optional: bool) -> Link<I, O> {
+        let link = Link::new(service);
+        self.plan.needs.push(service.info(optional));
+        self.needs.push(link.provider.clone());
+        link
+    }
+
+    /// Records a number in the metadata of snapshots.
+    pub fn record_number(&mut self, name: &str, value: impl Into<f64>) {
+        self.plan.attributes.insert(name.into(), value.into().into());
+    }
+
+    /// Records a text in the metadata of snapshots.
+    pub fn record_text(&mut self, name: &str, value: &str) {
+        self.plan.attributes.insert(name.into(), value.into());
+    }
+}
