@@ -45,6 +45,11 @@ impl Error {
 
     /// A read of `what` that failed inside the HDF5 library.
     pub(crate) fn damaged(path: &Path, what: &str, cause: &hdf5::Error) -> Self {
+        let lacks_filter = |frame: &hdf5::ErrorFrame| frame.desc().contains("is not registered");
+        if cause.stack().is_some_and(|stack| stack.iter().any(lacks_filter)) {
+            let remedy = "store it with gzip or uncompressed, or set HDF5_PLUGIN_PATH";
+            return Self::new(path, format!("{what} needs a compression filter that HDF5 lacks; {remedy}"));
+        }
         let cause = deepest_cause(cause);
         Self::new(
             path,

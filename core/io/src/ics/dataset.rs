@@ -1,6 +1,6 @@
 //! One dataset of one file, seen as rows of numbers.
 
-use std::fmt::Display;
+use std::fmt::Debug;
 use std::ops::Range;
 use std::path::Path;
 
@@ -55,7 +55,7 @@ impl<'a> Rows<'a> {
         }
     }
 
-    fn read_checked<Wide: Number + Display, T: Number>(
+    fn read_checked<Wide: Number + Debug, T: Number>(
         &self,
         rows: Range<u64>,
         values: &mut [T],
@@ -73,8 +73,9 @@ impl<'a> Rows<'a> {
                     _ => "a whole number from 0 up",
                 };
                 let bits = 8 * T::ELEMENT.size();
-                let message =
-                    format!("the dataset {name} holds {from} in row {row}; make it {wanted} of {bits} bits");
+                let message = format!(
+                    "the dataset {name} holds {from:?} in row {row}; make it {wanted} of {bits} bits"
+                );
                 Error::new(self.path, message)
             })?;
         }

@@ -158,8 +158,9 @@ impl InitialConditions {
             rows[kind] = first..first;
             let Ok(group) = file.group(&group_name(species)) else { continue };
             let Ok(coordinates) = group.dataset(COORDINATES) else { continue };
+            // A matrix of the wrong shape is counted by its long side, so that the error asks for (N, 3).
             let count = match coordinates.shape()[..] {
-                [count, 2] => count as u64,
+                [a, b] if a.min(b) > 1 && b != 3 => a.max(b) as u64,
                 _ => coordinates.size().div_ceil(3) as u64,
             };
             rows[kind].end = first.saturating_add(count);

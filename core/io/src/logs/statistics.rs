@@ -150,8 +150,7 @@ impl StatisticsLog {
         adiabatic_index: f64,
     ) -> Result<Self> {
         let path = path.as_ref();
-        // swiftsimio takes a comment line that has `(` or `=` for a column or a unit.
-        let run_name = one_line(run_name).replace('(', "[").replace(')', "]").replace('=', "-");
+        let run_name = one_line(run_name);
         let mut header =
             format!("# Apus statistics, format version {FORMAT_VERSION}\n# Run: {run_name}\n#\n");
         for (index, (_, description, dimensions, _)) in COLUMNS.iter().enumerate() {
@@ -177,14 +176,20 @@ fn unit(units: &UnitSystem, dimensions: &Dimensions) -> String {
     let powers = ["g", "cm", "s", "A", "K"].into_iter().zip(dimensions.base_exponents());
     let factors: Vec<String> = powers
         .filter(|&(_, exponent)| exponent != 0.0)
-        .map(
-            |(symbol, exponent)| {
-                if exponent == 1.0 { symbol.into() } else { format!("{symbol}**({exponent})") }
-            },
-        )
+        .map(|(symbol, exponent)| power(symbol, exponent))
         .collect();
     if factors.is_empty() {
         return "dimensionless".into();
     }
     format!("{:e} {}", units.factor_to_cgs(dimensions), factors.join("*"))
+}
+
+/// unyt compares exponents exactly, so 2 - γ is written as the fraction that it stands for.
+fn power(symbol: &str, exponent: f64) -> String {
+    let is_whole = |value: f64| (value - value.round()).abs() < 1e-6;
+    match (1..=20).map(f64::from).find(|denominator| is_whole(exponent * denominator)) {
+        Some(1.0) => format!("{symbol}**{}", exponent.round()),
+        Some(denominator) => format!("{symbol}**({}/{denominator})", (exponent * denominator).round()),
+        None => format!("{symbol}**{exponent}"),
+    }
 }

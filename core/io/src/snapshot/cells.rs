@@ -7,7 +7,7 @@ use crate::value::attributes;
 use crate::{MetadataGroup, Value};
 
 /// The grid by which the particles of a snapshot are ordered, in internal units.
-/// Cell (i, j, k) has the index k + nz (j + ny i).
+/// Cell (i, j, k) has the index k + nz (j + ny i). pynbody loads regions only from n³ cubic cells.
 #[derive(Clone, Debug, Default)]
 pub struct CellGrid {
     /// The number of cells along each axis; 1 along an unused one.

@@ -136,6 +136,23 @@ pub(super) fn attributes(info: &SnapshotInfo) -> Attributes {
     if !masses.is_empty() {
         attributes.extend(attributes!["M_nu_eV" => masses.as_slice(), "deg_nu" => degeneracies.as_slice()]);
     }
+    attributes.extend(whole_species(&c, &degeneracies));
     attributes.extend(c.extra);
+    attributes
+}
+
+/// swiftsimio refuses a file unless the degeneracies are whole and ⌊N_eff⌋ = Σ deg + ⌊N_ur⌋. Where that
+/// fails, this gives the nearest numbers that pass, and the run's own under other names.
+fn whole_species(c: &Cosmology, degeneracies: &[f64]) -> Attributes {
+    let whole: Vec<f64> = degeneracies.iter().map(|degeneracy| degeneracy.round()).collect();
+    let massive: f64 = whole.iter().sum();
+    if whole == degeneracies && c.n_eff.floor() == massive + c.n_ur.floor() {
+        return Attributes::new();
+    }
+    let n_eff = c.n_eff.max(massive);
+    let mut attributes = attributes!["N_eff" => n_eff, "N_ur" => n_eff - massive, "N_eff (exact)" => c.n_eff, "N_ur (exact)" => c.n_ur];
+    if !whole.is_empty() {
+        attributes.extend(attributes!["deg_nu" => whole.as_slice(), "deg_nu (exact)" => degeneracies]);
+    }
     attributes
 }

@@ -4,7 +4,7 @@ use std::time::SystemTime;
 
 use apus_abi::declarations::Species;
 
-use super::{Constant, FORMAT_VERSION, ModelProvenance, SnapshotInfo, cosmology, schemes};
+use super::{Constant, FORMAT_VERSION, ModelProvenance, SnapshotInfo, conversion, cosmology, schemes};
 use crate::value::attributes;
 use crate::{Attributes, MetadataGroup, Value};
 
@@ -12,11 +12,15 @@ use crate::{Attributes, MetadataGroup, Value};
 pub(super) const TYPE_NAMES: [&str; Species::COUNT] =
     ["Gas", "DM", "DMBackground", "Sink", "Stars", "BH", "Neutrino"];
 
+/// The name of groups about the units that the run computed in.
+const RUN_UNITS: &str = "RunUnits";
+
 /// Every group that is known before the particles are written.
-pub(super) fn groups(info: &SnapshotInfo) -> Vec<MetadataGroup> {
+pub(super) fn groups(given: &SnapshotInfo) -> Vec<MetadataGroup> {
+    let info = &conversion::in_file_units(given);
     let mut groups = vec![
         header(info),
-        MetadataGroup::new("Units", info.file_units().attributes()),
+        MetadataGroup::new("Units", info.internal_units.attributes()),
         MetadataGroup::new("InternalCodeUnits", info.internal_units.attributes()),
         MetadataGroup::new("Code", code(info)),
         MetadataGroup::new("Policy", schemes::policy(info)),
@@ -26,8 +30,8 @@ pub(super) fn groups(info: &SnapshotInfo) -> Vec<MetadataGroup> {
         // yt wants these two in every run.
         MetadataGroup::new("HydroScheme", schemes::hydro(info)),
         MetadataGroup::new("SubgridScheme", schemes::subgrid(info)),
-        constants(&info.constants),
-        provenance(info),
+        constants(given),
+        provenance(given),
     ];
     groups.extend(
         info.gravity.as_ref().map(|gravity| MetadataGroup::new("GravityScheme", schemes::gravity(gravity))),
@@ -50,10 +54,10 @@ fn header(info: &SnapshotInfo) -> MetadataGroup {
         "SnapshotDate" => date(),
         "OutputType" => "FullVolume",
         "SelectOutput" => "Default",
-        "BoxSize" => info.box_size.map(|side| side * info.length_factor()),
+        "BoxSize" => info.box_size,
         "Shift" => info.shift,
         "Dimension" => info.dimension as i32,
-        "Time" => info.time * (info.internal_units.time / info.file_units().time),
+        "Time" => info.time,
         "Scale-factor" => info.scale_factor,
         "Redshift" => info.redshift(),
         "TimeBase_dloga" => tick_in_log_a,
@@ -122,15 +126,13 @@ fn parameters(info: &SnapshotInfo) -> Attributes {
     parameters
 }
 
-fn constants(constants: &[Constant]) -> MetadataGroup {
+fn constants(info: &SnapshotInfo) -> MetadataGroup {
     let table = |name, value: fn(&Constant) -> f64| {
-        MetadataGroup::new(
-            name,
-            constants.iter().map(|constant| (constant.name.clone(), value(constant).into())).collect(),
-        )
+        let values = info.constants.iter().map(|constant| (constant.name.clone(), value(constant).into()));
+        MetadataGroup::new(name, values.collect())
     };
-    let groups =
-        vec![table("CGS", |constant| constant.cgs), table("InternalUnits", |constant| constant.internal)];
+    let internal = if info.changes_units() { RUN_UNITS } else { "InternalUnits" };
+    let groups = vec![table("CGS", |constant| constant.cgs), table(internal, |constant| constant.internal)];
     MetadataGroup { name: "PhysicalConstants".into(), groups, ..MetadataGroup::default() }
 }
 
@@ -145,6 +147,7 @@ fn provenance(info: &SnapshotInfo) -> MetadataGroup {
     ];
     let mut provenance = MetadataGroup::new("Provenance", Attributes::new());
     provenance.groups.push(MetadataGroup::new("Models", models));
+    provenance.groups.push(MetadataGroup::new(RUN_UNITS, info.internal_units.attributes()));
     provenance.add_dataset("Configuration", info.configuration.as_str());
     provenance
 }

@@ -17,6 +17,8 @@ pub struct SnapshotInfo {
     /// One tick of the timeline: in ln a with cosmology, otherwise in time.
     pub tick: f64,
     /// The comoving sides of the box. All three must be positive, in one and two dimensions too.
+    /// Readers take the box to start at 0. If positions may be negative, give twice the largest |x| along
+    /// each axis: swiftsimio's regions reach down to minus half the box.
     pub box_size: [f64; 3],
     /// 1, 2 or 3.
     pub dimension: usize,
@@ -96,6 +98,10 @@ impl Default for SnapshotInfo {
 impl SnapshotInfo {
     pub(super) fn file_units(&self) -> UnitSystem {
         self.snapshot_units.unwrap_or(self.internal_units)
+    }
+
+    pub(super) fn changes_units(&self) -> bool {
+        self.file_units() != self.internal_units
     }
 
     /// What a length in internal units is multiplied by to be in the file's.

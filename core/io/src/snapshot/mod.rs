@@ -1,6 +1,7 @@
 //! Snapshots in SWIFT's layout.
 
 mod cells;
+mod conversion;
 mod cosmology;
 mod field;
 mod header;

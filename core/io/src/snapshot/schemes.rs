@@ -119,6 +119,19 @@ pub(super) fn policy(info: &SnapshotInfo) -> Attributes {
     [OTHER_SWITCHES.map(|name| (name.into(), false.into())).to_vec(), switches, policy.extra.clone()].concat()
 }
 
+/// swiftsimio's summaries look these up. They are NaN unless the scheme gives them.
+const SWITCH_PARAMETERS: [&str; 9] = [
+    "Alpha viscosity",
+    "Alpha viscosity (min)",
+    "Alpha viscosity (max)",
+    "Beta viscosity",
+    "Viscosity decay length [internal units]",
+    "Diffusion alpha",
+    "Diffusion alpha (min)",
+    "Diffusion alpha (max)",
+    "Diffusion beta",
+];
+
 pub(super) fn hydro(info: &SnapshotInfo) -> Attributes {
     let Some(hydro) = &info.hydro else { return Attributes::new() };
     let dimension = info.dimension as i32;
@@ -141,7 +154,8 @@ pub(super) fn hydro(info: &SnapshotInfo) -> Attributes {
         "Adiabatic index" => hydro.adiabatic_index,
         "CFL parameter" => hydro.cfl,
     ];
-    [attributes, hydro.extra.clone()].concat()
+    let unknown = SWITCH_PARAMETERS.map(|name| (name.into(), f64::NAN.into()));
+    [unknown.to_vec(), attributes, hydro.extra.clone()].concat()
 }
 
 pub(super) fn gravity(gravity: &GravityScheme) -> Attributes {

@@ -46,7 +46,7 @@ pub(super) struct Column {
 impl Column {
     pub(super) fn create(group: &Group, name: &str, layout: ColumnLayout) -> Result<Self> {
         let memory = PlainType::number(layout.element)?;
-        let mut builder = group.new_dataset_builder().fill_time(FillTime::Never);
+        let mut builder = group.new_dataset_builder().fill_time(FillTime::Never).no_chunk();
         if layout.gzip > 0 && layout.rows > 0 {
             builder =
                 builder.chunk(layout.shape(layout.block_rows())).shuffle().deflate(layout.gzip).fletcher32();

@@ -1,0 +1,8 @@
+//! Files written and read through the public interface, checked with the `hdf5` crate's own calls.
+
+mod bad_ics;
+mod ics;
+mod logs;
+mod real_ics;
+mod snapshots;
+mod support;
