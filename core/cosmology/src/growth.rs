@@ -13,7 +13,7 @@ use crate::{Cosmology, LinearResponse};
 
 /// The integration starts this far in ln a before the earliest time asked for.
 const LEAD: f64 = 12.0;
-const STEPS_PER_E_FOLD: f64 = 32.0;
+const STEPS_PER_E_FOLD: f64 = 48.0;
 
 /// Growth factors and rates at one time.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -3,11 +3,13 @@
 use std::mem::take;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, f64x4, i64x4};
 use parking_lot::Mutex;
 
 use crate::Positions;
 use crate::fft::{Fft, Modes};
-use crate::spline;
+use crate::spline::Window;
 use crate::tiling::{Site, Tiling};
 
 /// The fixed-point value of the weight bound, before rounding the scale down to a power of two.
@@ -18,6 +20,8 @@ const CAPACITY: u64 = 1 << 62;
 const ROUNDER: f64 = (3u64 << 51) as f64;
 /// Particles are sorted by tile in groups of this many.
 const GROUP: usize = 1024;
+/// A window's rows are added this wide, padded with zeros.
+const ROW: usize = 4;
 
 /// A mesh that is being filled with particles. It takes about 9 bytes for each node near a particle.
 #[derive(Debug)]
@@ -44,7 +48,7 @@ impl Density {
     /// Any batch gives the right result, and a spatially compact one gives it fastest.
     ///
     /// # Panics
-    /// If the columns differ in length, a weight is not finite, or the weights add up to far more than their bound.
+    /// If the columns differ in length, a value is not finite, or the weights add up to far more than their bound.
     pub fn deposit(&self, positions: Positions, weights: &[f32]) {
         assert!(positions.iter().all(|column| column.len() == weights.len()), "columns of unequal length");
         let total: f64 = weights.iter().map(|weight| f64::from(weight.abs())).sum();
@@ -55,37 +59,47 @@ impl Density {
         for start in (0..weights.len()).step_by(GROUP) {
             let range = start..weights.len().min(start + GROUP);
             let (positions, weights) = (positions.map(|column| &column[range.clone()]), &weights[range]);
-            match self.tiling.order {
-                1 => self.deposit_group::<1>(positions, weights),
-                2 => self.deposit_group::<2>(positions, weights),
-                3 => self.deposit_group::<3>(positions, weights),
-                4 => self.deposit_group::<4>(positions, weights),
+            dispatch!(Level::new(), simd => match self.tiling.order {
+                1 => self.deposit_group::<_, 1>(simd, positions, weights),
+                2 => self.deposit_group::<_, 2>(simd, positions, weights),
+                3 => self.deposit_group::<_, 3>(simd, positions, weights),
+                4 => self.deposit_group::<_, 4>(simd, positions, weights),
                 order => unreachable!("no assignment of order {order}"),
-            }
+            });
         }
     }
 
-    fn deposit_group<const P: usize>(&self, [x, y, z]: Positions, weights: &[f32]) {
+    #[inline(always)]
+    fn deposit_group<S: Simd, const P: usize>(&self, simd: S, positions: Positions, weights: &[f32]) {
         let (per_plane, stride) = (self.tiling.tiles_per_plane(), self.tiling.stride());
-        let sites: Vec<Site> = (0..weights.len()).map(|i| self.tiling.locate([x[i], y[i], z[i]])).collect();
-        let key = |i: usize| (u64::from(sites[i].tile) << 32) | (u64::from(sites[i].plane) << 16) | i as u64;
-        let mut order: Vec<u64> = (0..sites.len()).map(key).collect();
-        order.sort_unstable();
+        let (sites, order) = self.sort_by_tile(positions);
         let mut clouds = Vec::with_capacity(sites.len());
         for run in order.chunk_by(|a, b| a >> 16 == b >> 16) {
-            let members = run.iter().map(|&key| usize::from(key as u16));
             clouds.clear();
-            clouds.extend(members.map(|i| Cloud::<P>::new(&sites[i], f64::from(weights[i]) * self.scale)));
+            for i in run.iter().map(|&key| usize::from(key as u16)) {
+                clouds.push(Cloud::<P>::new(simd, &sites[i], f64::from(weights[i]) * self.scale));
+            }
             let Site { plane, tile, .. } = sites[usize::from(run[0] as u16)];
             for step in 0..P {
                 let mut nodes =
                     self.tiles[self.tiling.plane_after(plane, step) * per_plane + tile as usize].lock();
                 if nodes.is_empty() {
-                    *nodes = vec![0; stride * stride];
+                    *nodes = vec![0; stride * stride + ROW - P];
                 }
-                clouds.iter().for_each(|cloud| cloud.add_slice(step, &mut nodes, stride));
+                for cloud in &clouds {
+                    cloud.add_slice(simd, step, &mut nodes, stride);
+                }
             }
         }
+    }
+
+    /// Each particle's site, and sorted keys that hold tile, plane and, in the low 16 bits, the particle's index.
+    fn sort_by_tile(&self, [x, y, z]: Positions) -> (Vec<Site>, Vec<u64>) {
+        let sites: Vec<Site> = (0..x.len()).map(|i| self.tiling.locate([x[i], y[i], z[i]])).collect();
+        let key = |(site, i): (&Site, u64)| (u64::from(site.tile) << 32) | (u64::from(site.plane) << 16) | i;
+        let mut order: Vec<u64> = sites.iter().zip(0..).map(key).collect();
+        order.sort_unstable();
+        (sites, order)
     }
 
     /// Transforms the mesh, freeing it plane by plane. Returns the modes and the weight that 1 stands for in them.
@@ -113,40 +127,38 @@ impl Density {
 /// One particle's shares along each axis. Those along x carry its weight.
 struct Cloud<const P: usize> {
     node: usize,
-    shares: [[f64; P]; 3],
+    along_x: [f64; P],
+    along_y: [f64; P],
+    along_z: [f64; ROW],
     /// Whether its contributions may be too large for [`ROUNDER`].
     heavy: bool,
 }
 
 impl<const P: usize> Cloud<P> {
     #[inline(always)]
-    fn new(site: &Site, weight: f64) -> Self {
-        let mut shares = [[0.0; P]; 3];
-        for (axis, offset) in shares.iter_mut().zip(site.offset) {
-            *axis = spline::weights::<P>(offset).map(f64::from);
+    fn new<S: Simd>(simd: S, site: &Site, weight: f64) -> Self {
+        let (mut along_x, mut along_y, mut along_z) = ([0.0; P], [0.0; P], [0.0; ROW]);
+        for (i, [x, y, z, _]) in Window::<P>::new(simd, site.offset).shares.into_iter().enumerate() {
+            (along_x[i], along_y[i], along_z[i]) = (f64::from(x) * weight, f64::from(y), f64::from(z));
         }
-        shares[0] = shares[0].map(|share| share * weight);
-        Self { node: site.node as usize, shares, heavy: weight.abs() > (1u64 << 50) as f64 }
-    }
-
-    #[inline(always)]
-    fn add_slice(&self, step: usize, nodes: &mut [i64], stride: usize) {
-        if self.heavy {
-            self.add_rounded(step, nodes, stride, |value| value as i64);
-        } else {
-            self.add_rounded(step, nodes, stride, |value| {
-                (value + ROUNDER).to_bits().wrapping_sub(ROUNDER.to_bits()) as i64
-            });
+        Self {
+            node: site.node as usize,
+            along_x,
+            along_y,
+            along_z,
+            heavy: weight.abs() > (1u64 << 50) as f64,
         }
     }
 
     #[inline(always)]
-    fn add_rounded(&self, step: usize, nodes: &mut [i64], stride: usize, round: impl Fn(f64) -> i64) {
-        let [along_x, along_y, along_z] = self.shares;
-        for (row, share_y) in along_y.into_iter().enumerate() {
-            let line = &mut nodes[self.node + row * stride..][..P];
-            let share = along_x[step] * share_y;
-            line.iter_mut().zip(along_z).for_each(|(node, share_z)| *node += round(share * share_z));
+    fn add_slice<S: Simd>(&self, simd: S, step: usize, nodes: &mut [i64], stride: usize) {
+        // A heavy particle is rounded in coarser units, which brings even CAPACITY within reach.
+        let (shrink, shift) = if self.heavy { (1.0 / 4096.0, 12) } else { (1.0, 0) };
+        let slice = f64x4::simd_from(simd, self.along_z) * (self.along_x[step] * shrink);
+        for (row, &share) in self.along_y.iter().enumerate() {
+            let line = &mut nodes[self.node + row * stride..][..ROW];
+            let rounded = (slice * share + ROUNDER).bitcast::<i64x4<S>>() - ROUNDER.to_bits() as i64;
+            (i64x4::from_slice(simd, line) + (rounded << shift)).store_slice(line);
         }
     }
 }

@@ -1,22 +1,19 @@
 //! The long-range half of periodic gravity, whose short-range half is the potential -G m erfc(r / 2 r_s) / r.
 //!
-//! Mass is assigned with cubic splines. The potential is read back with quartic ones and the force is their exact
+//! Mass is assigned with cubic splines. The potential is read back with quintic ones and the force is their exact
 //! gradient, so there is one inverse transform, one stored field and no difference stencil.
 
-use std::array::from_fn;
 use std::f64::consts::{PI, TAU};
 
 use rayon::prelude::*;
 
 use crate::error::{Error, require, require_positive, require_side};
 use crate::fft::{Fft, Modes, wavenumber};
-use crate::tiling::{Site, Tiling};
-use crate::{Density, Positions, spline};
+use crate::potential::INTERPOLATION_ORDER;
+use crate::tiling::Tiling;
+use crate::{Density, Potential, spline};
 
 const ASSIGNMENT_ORDER: usize = 4;
-const ORDER: usize = 5;
-/// A window's rows are read this wide, to fill whole vector registers. The surplus is discarded.
-const ROW: usize = 8;
 
 /// The box, the mesh and the force split.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -63,7 +60,10 @@ impl GravityMesh {
         };
         let axis = (0..side).map(|index| {
             let n = wavenumber(index, side);
-            (spline::window(ASSIGNMENT_ORDER + ORDER, n, side).recip() as f32, (n * n) as u32)
+            (
+                spline::transform(ASSIGNMENT_ORDER + INTERPOLATION_ORDER, n, side).recip() as f32,
+                (n * n) as u32,
+            )
         });
         Ok(Self {
             settings: *settings,
@@ -84,7 +84,7 @@ impl GravityMesh {
     /// Solves for the potential. `response`, a function of the wavenumber k, multiplies each mode.
     pub fn solve(&self, density: Density, response: Option<&(dyn Fn(f64) -> f64 + Sync)>) -> Potential {
         assert_eq!(density.tiling, self.tiling(ASSIGNMENT_ORDER), "the density belongs to another mesh");
-        let GravitySettings { box_side, mesh_side, newton_g, .. } = self.settings;
+        let GravitySettings { box_side, newton_g, .. } = self.settings;
         let (mut modes, unit_mass) = density.transform(&self.fft);
         match response {
             None => self.apply(&self.green, &mut modes),
@@ -97,20 +97,8 @@ impl GravityMesh {
                 self.apply(&green, &mut modes);
             }
         }
-        let tiling = self.tiling(ORDER);
-        let planes = self.fft.inverse(modes, |_, plane| {
-            let cut = |index| {
-                let mut tile = vec![0.0; tiling.stride().pow(2) + ROW - ORDER];
-                tiling.for_each_run(index, |to, from, length| {
-                    tile[to..][..length].copy_from_slice(&plane[from..][..length]);
-                });
-                tile
-            };
-            (0..tiling.tiles_per_plane()).map(cut).collect::<Vec<_>>()
-        });
         let unit = newton_g * unit_mass / box_side;
-        let tiles = planes.into_iter().flatten().collect();
-        Potential { tiling, tiles, unit, unit_acceleration: -unit * mesh_side as f64 / box_side }
+        Potential::new(&self.fft, modes, self.tiling(INTERPOLATION_ORDER), unit)
     }
 
     /// The part of a particle's mesh potential that is its own cloud's, -G m / (sqrt(pi) r_s).
@@ -132,73 +120,4 @@ impl GravityMesh {
             }
         });
     }
-}
-
-/// The long-range field at one particle.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct MeshForce {
-    /// Minus the gradient of the potential.
-    pub acceleration: [f32; 3],
-    /// The potential, with the constant 4 pi G M r_s^2 / V and the particle's own cloud.
-    pub potential: f32,
-}
-
-/// The solved long-range potential. It takes about 4.5 bytes a node; drop it once the forces are read.
-#[derive(Debug)]
-pub struct Potential {
-    tiling: Tiling,
-    /// Plane by plane.
-    tiles: Vec<Vec<f32>>,
-    unit: f64,
-    unit_acceleration: f64,
-}
-
-impl Potential {
-    /// Hands `store` the index and the field of each particle in turn. Call it from any number of threads.
-    pub fn interpolate(&self, [x, y, z]: Positions, mut store: impl FnMut(usize, MeshForce)) {
-        assert!(x.len() == y.len() && x.len() == z.len(), "columns of unequal length");
-        for i in 0..x.len() {
-            store(i, self.at([x[i], y[i], z[i]]));
-        }
-    }
-
-    /// The field at one point.
-    pub fn at(&self, position: [f64; 3]) -> MeshForce {
-        let Site { plane, tile, node, offset: [tx, ty, tz] } = self.tiling.locate(position);
-        let (share_x, slope_x) = spline::weights_and_slopes::<ORDER>(tx);
-        let (share_y, slope_y) = spline::weights_and_slopes::<ORDER>(ty);
-        let (share_z, slope_z) = spline::weights_and_slopes::<ORDER>(tz);
-        let (per_plane, stride) = (self.tiling.tiles_per_plane(), self.tiling.stride());
-        // Sum over y, then x, for a whole row along z at once.
-        let (mut value, mut by_x, mut by_y) = ([0.0; ROW], [0.0; ROW], [0.0; ROW]);
-        for step in 0..ORDER {
-            let nodes = &self.tiles[self.tiling.plane_after(plane, step) * per_plane + tile as usize];
-            let (mut slice, mut slice_by_y) = ([0.0; ROW], [0.0; ROW]);
-            for row in 0..ORDER {
-                let line = &nodes[node as usize + row * stride..][..ROW];
-                add_scaled(&mut slice, share_y[row], line);
-                add_scaled(&mut slice_by_y, slope_y[row], line);
-            }
-            add_scaled(&mut value, share_x[step], &slice);
-            add_scaled(&mut by_x, slope_x[step], &slice);
-            add_scaled(&mut by_y, share_x[step], &slice_by_y);
-        }
-        let along_z = |row: [f32; ROW], weights: [f32; ORDER], unit: f64| {
-            (f64::from((0..ORDER).map(|i| row[i] * weights[i]).sum::<f32>()) * unit) as f32
-        };
-        let unit = self.unit_acceleration;
-        MeshForce {
-            acceleration: [
-                along_z(by_x, share_z, unit),
-                along_z(by_y, share_z, unit),
-                along_z(value, slope_z, unit),
-            ],
-            potential: along_z(value, share_z, self.unit),
-        }
-    }
-}
-
-#[inline(always)]
-fn add_scaled(sum: &mut [f32; ROW], factor: f32, row: &[f32]) {
-    *sum = from_fn(|i| sum[i] + factor * row[i]);
 }

@@ -20,6 +20,7 @@ mod error;
 mod fft;
 mod gravity;
 mod initial;
+mod potential;
 mod power;
 mod power_files;
 mod spline;
@@ -27,8 +28,9 @@ mod tiling;
 
 pub use density::Density;
 pub use error::Error;
-pub use gravity::{GravityMesh, GravitySettings, MeshForce, Potential};
+pub use gravity::{GravityMesh, GravitySettings};
 pub use initial::{InitialField, InitialSettings, Lattice};
+pub use potential::{MeshForce, Potential};
 pub use power::{Component, PowerBin, PowerMeter, PowerSettings, PowerSpectrum, ShotNoise};
 
 /// The x, y and z columns of a batch of particles. They may lie outside the box, but must be finite.

@@ -177,7 +177,7 @@ impl PowerMeter {
         let (side, order) = (self.settings.grid_side, self.settings.window_order);
         let axis: Vec<_> = (0..side)
             .map(|index| wavenumber(index, side))
-            .map(|n| (f64::from(n * n), spline::window(2 * order, n, side).recip()))
+            .map(|n| (f64::from(n * n), spline::transform(2 * order, n, side).recip()))
             .collect();
         let limit = (side / 2).pow(2) as f64;
         let sum_sheet = |y: usize| {

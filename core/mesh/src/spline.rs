@@ -1,54 +1,74 @@
-//! B-spline windows. Order 1 is NGP, 2 CIC, 3 TSC, 4 cubic and 5 quartic; order p spans p nodes.
+//! B-spline windows. Order 1 is NGP, 2 CIC, 3 TSC, 4 cubic and 6 quintic; order p spans p nodes.
 
 use std::f64::consts::PI;
 
-/// The weights of the `P` nodes, for a particle whose offset within its window's range is `t` in [0, 1].
-#[inline(always)]
-pub(crate) fn weights<const P: usize>(t: f32) -> [f32; P] {
-    let mut weights = [0.0; P];
-    weights[0] = 1.0;
-    for order in 2..=P {
-        raise(&mut weights, order, t);
-    }
-    weights
+use fearless_simd::f32x4;
+use fearless_simd::prelude::*;
+
+/// A value for x, y and z, and a spare that fills a vector register.
+pub(crate) type Axes = [f32; 4];
+
+/// The shares of the `P` nodes along each axis, and their derivatives by the particle's position.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Window<const P: usize> {
+    pub shares: [Axes; P],
+    pub slopes: [Axes; P],
 }
 
-/// The weights, and their derivatives by `t`: the differences of the weights of the order below.
-#[inline(always)]
-pub(crate) fn weights_and_slopes<const P: usize>(t: f32) -> ([f32; P], [f32; P]) {
-    let mut weights = [0.0; P];
-    weights[0] = 1.0;
-    for order in 2..P {
-        raise(&mut weights, order, t);
+impl<const P: usize> Window<P> {
+    pub const EMPTY: Self = Self { shares: [[0.0; 4]; P], slopes: [[0.0; 4]; P] };
+
+    /// For a particle whose offset within the window's range is `t`, in [0, 1].
+    #[inline(always)]
+    pub fn new<S: Simd>(simd: S, t: Axes) -> Self {
+        let (t, mut window) = (f32x4::simd_from(simd, t), Self::EMPTY);
+        let mut shares = [f32x4::splat(simd, 0.0); P];
+        shares[0] = f32x4::splat(simd, 1.0);
+        for order in 2..P {
+            raise(&mut shares, order, t);
+        }
+        // A B-spline's derivative is the difference of two of the order below.
+        window.slopes[0] = (-shares[0]).into();
+        for i in 1..P {
+            window.slopes[i] = (shares[i - 1] - shares[i]).into();
+        }
+        if P > 1 {
+            raise(&mut shares, P, t);
+        }
+        for (to, share) in window.shares.iter_mut().zip(shares) {
+            *to = share.into();
+        }
+        window
     }
-    let slopes = std::array::from_fn(|i| if i == 0 { -weights[0] } else { weights[i - 1] - weights[i] });
-    raise(&mut weights, P, t);
-    (weights, slopes)
 }
 
 /// One step of the Cox-de Boor recursion, from `order - 1` to `order`.
 #[inline(always)]
-fn raise<const P: usize>(weights: &mut [f32; P], order: usize, t: f32) {
-    let norm = 1.0 / (order - 1) as f32;
-    for i in (1..order).rev() {
-        weights[i] =
-            ((t + (order - 1 - i) as f32) * weights[i - 1] + ((i + 1) as f32 - t) * weights[i]) * norm;
+fn raise<S: Simd, const P: usize>(shares: &mut [f32x4<S>; P], order: usize, t: f32x4<S>) {
+    let (below, norm) = (*shares, 1.0 / (order - 1) as f32);
+    shares[0] = (1.0 - t) * below[0] * norm;
+    for i in 1..P {
+        if i < order {
+            shares[i] =
+                ((t + (order - 1 - i) as f32) * below[i - 1] + ((i + 1) as f32 - t) * below[i]) * norm;
+        }
     }
-    weights[0] *= (1.0 - t) * norm;
 }
 
 /// The Fourier transform of the window along one axis, at integer wavenumber `n`.
-pub(crate) fn window(order: usize, n: i32, side: usize) -> f64 {
+pub(crate) fn transform(order: usize, n: i32, side: usize) -> f64 {
     let phase = PI * f64::from(n) / side as f64;
     if n == 0 { 1.0 } else { libm::pow(libm::sin(phase) / phase, order as f64) }
 }
 
 #[test]
-fn weights_keep_mass_and_centre() {
+fn windows_keep_mass_and_centre() {
+    fn window<const P: usize>(t: f32) -> Window<P> {
+        fearless_simd::dispatch!(fearless_simd::Level::new(), simd => Window::new(simd, [t; 4]))
+    }
     fn check<const P: usize>(t: f32) {
-        let (shares, slopes) = weights_and_slopes::<P>(t);
-        assert_eq!(shares, weights::<P>(t));
-        let moment = |of: [f32; P], power| (0..P).map(|i| of[i] * (i as f32).powi(power)).sum::<f32>();
+        let Window { shares, slopes } = window::<P>(t);
+        let moment = |of: [Axes; P], power| (0..P).map(|i| of[i][2] * (i as f32).powi(power)).sum::<f32>();
         assert!((moment(shares, 0) - 1.0).abs() < 1e-6 && moment(slopes, 0).abs() < 1e-6);
         assert!((moment(shares, 1) - (t + 0.5 * P as f32 - 1.0)).abs() < 1e-6);
         assert!((moment(slopes, 1) - 1.0).abs() < 1e-6);
@@ -57,7 +77,7 @@ fn weights_keep_mass_and_centre() {
         check::<2>(t);
         check::<3>(t);
         check::<4>(t);
-        check::<5>(t);
+        check::<6>(t);
     }
-    assert_eq!(weights::<3>(0.5), [0.125, 0.75, 0.125]);
+    assert_eq!(window::<3>(0.5).shares.map(|axes| axes[0]), [0.125, 0.75, 0.125]);
 }

@@ -3,6 +3,8 @@
 //! A particle's window then lies in one tile of each plane and never wraps, and whoever holds a compact set of
 //! particles needs only a few tiles. Tiles are the unit of locking, of allocation and of exchange.
 
+use crate::spline::Axes;
+
 /// The most nodes along a tile's edge, overlap aside.
 const LARGEST_EDGE: usize = 64;
 
@@ -12,7 +14,7 @@ pub(crate) struct Tiling {
     pub side: usize,
     /// The order of the window.
     pub order: usize,
-    nodes_per_length: f64,
+    pub nodes_per_length: f64,
     edge: usize,
     /// Tiles along each axis of a plane.
     across: usize,
@@ -21,7 +23,7 @@ pub(crate) struct Tiling {
 }
 
 /// Where a particle's window starts.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Site {
     pub plane: u32,
     /// The tile within the plane.
@@ -29,7 +31,7 @@ pub(crate) struct Site {
     /// The first node within the tile.
     pub node: u32,
     /// The spline's argument along each axis.
-    pub offset: [f32; 3],
+    pub offset: Axes,
 }
 
 impl Tiling {
@@ -39,11 +41,13 @@ impl Tiling {
         Self { side, order, nodes_per_length: side as f64 / box_side, edge, across, edge_reciprocal }
     }
 
+    #[inline(always)]
     pub fn tiles_per_plane(&self) -> usize {
         self.across * self.across
     }
 
     /// Nodes along a tile's edge, overlap included.
+    #[inline(always)]
     pub fn stride(&self) -> usize {
         self.edge + self.order - 1
     }
@@ -64,7 +68,7 @@ impl Tiling {
             plane: plane as u32,
             tile: (row * self.across + column) as u32,
             node: ((y - row * self.edge) * self.stride() + z - column * self.edge) as u32,
-            offset: [tx, ty, tz],
+            offset: [tx, ty, tz, 0.0],
         }
     }
 
@@ -76,8 +80,11 @@ impl Tiling {
         let rounded = centre + ROUNDER;
         let node = rounded.to_bits().wrapping_sub(ROUNDER.to_bits()) as i64;
         let offset = (centre - (rounded - ROUNDER) + 0.5) as f32;
-        let inside = (node as u64) < self.side as u64;
-        (if inside { node } else { node.rem_euclid(self.side as i64) } as usize, offset)
+        if (node as u64) < self.side as u64 {
+            return (node as usize, offset);
+        }
+        assert!(centre.abs() < 0.25 * ROUNDER, "a particle is at {position}, which no mesh can place");
+        (node.rem_euclid(self.side as i64) as usize, offset)
     }
 
     /// Visits a tile as runs of nodes that are contiguous in both: (start in tile, start in plane, length).
