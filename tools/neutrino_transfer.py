@@ -128,18 +128,13 @@ def write_transfer(path: Path, results: Any, cosmology: Cosmology) -> None:
 
 def write_power(path: Path, results: Any, cosmology: Cosmology, k_max: float) -> None:
     """Write the z = 0 spectrum of cold dark matter and baryons in CAMB's own two columns."""
-    k, redshifts, power = results.get_matter_power_spectrum(
-        minkh=K_MIN / cosmology.h,
-        maxkh=k_max / cosmology.h,
-        npoints=800,
-        var1="delta_nonu",
-        var2="delta_nonu",
-    )
+    k = np.geomspace(K_MIN, k_max, 800) / cosmology.h
+    spectrum = results.get_matter_power_interpolator(nonlinear=False, var1="delta_nonu", var2="delta_nonu")
     header = (
         f"Linear spectrum of cold dark matter and baryons at redshift z=0, from CAMB {camb.__version__}\n"
         f"{cosmology}\nk (h/Mpc), P (Mpc/h)^3"
     )
-    np.savetxt(path, np.column_stack([k, power[np.argmin(redshifts)]]), fmt="%.8e", header=header)
+    np.savetxt(path, np.column_stack([k, spectrum.P(0.0, k)]), fmt="%.8e", header=header)
 
 
 def finite(text: str) -> float:
@@ -179,6 +174,8 @@ def parse_options() -> argparse.Namespace:
     add("--a-s", type=positive, default=2.1e-9, help="primordial amplitude at 0.05/Mpc (default 2.1e-9)")
     add("--n-s", type=finite, default=0.965, help="primordial index (default 0.965)")
     options = parser.parse_args()
+    if options.h > 3:
+        parser.error("--h is H0 over 100 km/s/Mpc; give 0.68, not 68")
     if options.a_begin >= 1:
         parser.error("--a-begin must be below 1, where CAMB stops")
     if options.n_ur < 0:
