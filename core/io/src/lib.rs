@@ -16,6 +16,7 @@ mod logs;
 mod number;
 mod snapshot;
 mod store;
+mod table;
 mod units;
 mod value;
 
@@ -28,5 +29,6 @@ pub use snapshot::{
     SnapshotInfo, SnapshotWriter, Softening,
 };
 pub use store::FieldId;
+pub use table::{Reals, TableFile};
 pub use units::UnitSystem;
 pub use value::{Attributes, MetadataGroup, Value};
