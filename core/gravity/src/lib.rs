@@ -8,13 +8,32 @@
 //! 3. [`TopTree::update`] for those blocks;
 //! 4. [`Solver::solve`] for each of them, on any thread and in any order.
 
+mod block;
 mod bodies;
-mod outline;
+mod columns;
+mod criterion;
+mod direct;
+mod kernels;
+mod moments;
+mod multipoles;
+mod node;
+mod partition;
 mod settings;
+mod sinks;
+mod solver;
+mod sources;
+mod tensors;
+mod top;
+mod walk;
 
+pub use block::BlockTree;
 pub use bodies::{Blocks, Bodies, Field, Targets};
-pub use outline::{BlockTree, Branch, Solver, Summary, TopTree, Workspace};
+pub use kernels::REACH;
+pub use node::Summary;
 pub use settings::{Criterion, MAX_ORDER, Periodic, Settings, Softening};
+pub use solver::{Solver, Workspace};
+pub use top::{Branch, TopTree};
+pub use walk::Counts;
 
 /// Why settings or saved state were refused.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]

@@ -10,7 +10,7 @@ pub const MAX_ORDER: usize = 5;
 pub enum Criterion {
     /// The two radii subtend less than the opening angle.
     Geometric,
-    /// A bound on the error is below the tolerance times the previous acceleration.
+    /// An estimate of the error is below the tolerance times the previous acceleration.
     Adaptive,
     /// As `Adaptive`, with Gadget's estimate of the error.
     Gadget,

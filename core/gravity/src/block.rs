@@ -1,0 +1,229 @@
+//! The tree within one block.
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use apus_lanes::GROUP;
+use bytemuck::Pod;
+
+use crate::moments::Members;
+use crate::node::Node;
+use crate::partition::{FANOUT, LEAF, Partition, Span};
+use crate::tensors::{moment_count, with_order};
+use crate::{Blocks, Bodies, Error, MAX_ORDER, Solver, Summary, Workspace};
+
+/// The places that are read from the start of a leaf, whatever its length.
+pub(crate) const LEAF_READ: usize = LEAF.next_multiple_of(GROUP);
+
+/// The tree of one block. The default is that of an empty block.
+///
+/// Between refreshes its moments are frozen, and its centres and radii follow the drift clock.
+#[derive(Clone, Debug, Default)]
+pub struct BlockTree {
+    pub(crate) summary: Summary,
+    pub(crate) spans: Vec<Span>,
+    pub(crate) nodes: Vec<Node>,
+    /// Those of each node in turn, scaled as in [`Summary`].
+    pub(crate) moments: Vec<f32>,
+    /// The caller's row in each slot of the tree's order.
+    pub(crate) rows: Vec<u32>,
+    present: OnceLock<Present>,
+}
+
+/// A block's bodies at one time, in the tree's order.
+#[derive(Clone, Debug)]
+pub(crate) struct Present {
+    clock: f64,
+    /// For each leaf in turn: all x, all y, all z, all masses. Positions are from the leaf's drifted
+    /// centre, so their precision follows the size of the leaf.
+    values: Vec<f32>,
+    /// If all are equal, there are only [`LEAF_READ`] of them.
+    supports: Vec<f32>,
+}
+
+impl Present {
+    /// The x, y, z and mass of a leaf's bodies. What follows them in each array is meaningless.
+    #[inline(always)]
+    pub fn columns(&self, leaf: Range<usize>) -> [&[f32]; 4] {
+        let (values, count) = (&self.values[4 * leaf.start..][..4 * LEAF_READ], leaf.len().min(LEAF));
+        let column = |index: usize| &values[index * count..][..LEAF_READ];
+        [column(0), column(1), column(2), column(3)]
+    }
+
+    /// The supports from a slot on.
+    #[inline(always)]
+    pub fn supports_from(&self, slot: usize) -> &[f32] {
+        &self.supports[if self.supports.len() == LEAF_READ { 0 } else { slot }..][..LEAF_READ]
+    }
+}
+
+impl BlockTree {
+    /// Sorts the bodies into a new tree, and [refreshes](Self::refresh) it.
+    pub fn build(solver: &Solver, bodies: &Bodies, clock: f64, workspace: &mut Workspace) -> Self {
+        if bodies.is_empty() {
+            return Self::default();
+        }
+        let partition = Partition { positions: &bodies.positions, scratch: &mut workspace.partition };
+        let (spans, rows) = solver.instructions.run(partition);
+        let mut tree = Self { spans, rows, ..Self::default() };
+        tree.refresh(solver, bodies, clock, workspace);
+        tree
+    }
+
+    /// Computes moments, centres and radii anew for the same rows, and keeps the present positions.
+    ///
+    /// # Panics
+    /// If the number of rows has changed, or a position, velocity or mass is not finite.
+    pub fn refresh(&mut self, solver: &Solver, bodies: &Bodies, clock: f64, workspace: &mut Workspace) {
+        self.check_lengths(bodies);
+        assert_eq!(bodies.velocities.len(), bodies.len(), "a refresh needs each body's velocity");
+        if bodies.is_empty() {
+            return;
+        }
+        let members = Members { bodies, spans: &self.spans, rows: &self.rows, clock };
+        self.nodes.clear();
+        self.nodes.reserve_exact(self.spans.len());
+        self.moments.clear();
+        self.moments.reserve_exact(self.spans.len() * moment_count(solver.settings.order));
+        with_order!(solver.settings.order, P => {
+            let summaries = workspace.moments.summarise::<P>(solver.instructions, members);
+            for summary in summaries {
+                self.nodes.push(summary.node);
+                self.moments.extend_from_slice(&summary.moments[..moment_count(P)]);
+            }
+            self.summary = summaries[0];
+        });
+        let is_finite = self.summary.node.centre_after(1.0).iter().all(|component| component.is_finite());
+        assert!(is_finite, "gravity was given a position, velocity or mass that is not finite");
+        self.present = self.arrange(bodies, clock).into();
+    }
+
+    /// Frees the positions that a refresh or [`Blocks::fill`] left. Call it before the clock moves on.
+    pub fn forget_positions(&mut self) {
+        self.present.take();
+    }
+
+    /// What the top tree needs of this block.
+    pub fn summary(&self) -> Summary {
+        self.summary
+    }
+
+    /// The memory that it holds, present positions included.
+    pub fn size_in_bytes(&self) -> usize {
+        let present = self.present.get().map_or(0, |present| present.values.len() + present.supports.len());
+        let words = self.moments.capacity() + self.rows.capacity() + present;
+        size_of::<Self>() + size_of_val(&*self.spans) + size_of_val(&*self.nodes) + 4 * words
+    }
+
+    /// Its state without the present positions, in this machine's byte order.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let counts = [self.spans.len() as u32, self.rows.len() as u32];
+        let parts: [&[u8]; 6] = [
+            bytemuck::bytes_of(&counts),
+            bytemuck::bytes_of(&self.summary),
+            bytemuck::cast_slice(&self.spans),
+            bytemuck::cast_slice(&self.nodes),
+            bytemuck::cast_slice(&self.moments),
+            bytemuck::cast_slice(&self.rows),
+        ];
+        parts.concat()
+    }
+
+    /// The tree that [`to_bytes`](Self::to_bytes) wrote. Its structure is checked, but not its values.
+    pub fn from_bytes(mut bytes: &[u8]) -> Result<Self, Error> {
+        let counts: Vec<u32> = take(&mut bytes, 2)?;
+        let (node_count, row_count) = (counts[0] as usize, counts[1] as usize);
+        let summary: Summary = take(&mut bytes, 1)?[0];
+        let order = usize::from(summary.order);
+        if order > MAX_ORDER || (order == 0) != (node_count == 0) || (order == 0) != (row_count == 0) {
+            return Err(Error::Damaged("its header is impossible"));
+        }
+        let tree = Self {
+            summary,
+            spans: take(&mut bytes, node_count)?,
+            nodes: take(&mut bytes, node_count)?,
+            moments: take(&mut bytes, node_count * moment_count(order))?,
+            rows: take(&mut bytes, row_count)?,
+            present: OnceLock::new(),
+        };
+        if !bytes.is_empty() {
+            return Err(Error::Damaged("it is too long"));
+        }
+        if !tree.is_well_formed() {
+            return Err(Error::Damaged("its nodes do not share out its bodies"));
+        }
+        Ok(tree)
+    }
+
+    fn is_well_formed(&self) -> bool {
+        let mut unseen = vec![true; self.rows.len()];
+        let is_permutation =
+            self.rows.iter().all(|&row| unseen.get_mut(row as usize).is_some_and(std::mem::take));
+        let is_sound = |(node, span): (usize, &Span)| match self.spans.get(span.children()) {
+            Some([]) => (1..=LEAF).contains(&span.slots().len()) && span.slots().end <= self.rows.len(),
+            Some(children @ [first, .., last]) => {
+                span.children().start > node
+                    && children.len() <= FANOUT
+                    && (first.start, last.end) == (span.start, span.end)
+                    && children.windows(2).all(|pair| pair[0].end == pair[1].start)
+            }
+            _ => false,
+        };
+        is_permutation
+            && self.spans.first().is_none_or(|root| root.slots() == (0..self.rows.len()))
+            && self.spans.iter().enumerate().all(is_sound)
+    }
+
+    /// The bodies at the present time, fetched if this is the first request.
+    pub(crate) fn present(
+        &self,
+        block: usize,
+        blocks: &dyn Blocks,
+        clock: f64,
+        bodies: &mut Bodies,
+    ) -> &Present {
+        let present = self.present.get_or_init(|| {
+            bodies.clear();
+            blocks.fill(block, bodies);
+            self.check_lengths(bodies);
+            self.arrange(bodies, clock)
+        });
+        assert!(
+            present.clock == clock,
+            "block {block} holds old positions: call forget_positions after each step"
+        );
+        present
+    }
+
+    fn check_lengths(&self, bodies: &Bodies) {
+        let lengths = [bodies.positions.len(), bodies.masses.len(), bodies.supports.len()];
+        assert_eq!(lengths, [self.rows.len(); 3], "a block whose rows change needs a new gravity tree");
+    }
+
+    fn arrange(&self, bodies: &Bodies, clock: f64) -> Present {
+        let mut values = vec![0.0; 4 * (self.rows.len() + LEAF_READ)];
+        for (span, node) in self.spans.iter().zip(&self.nodes).filter(|(span, _)| span.is_leaf()) {
+            let (centre, rows) = (node.centre_after(clock - self.summary.clock), &self.rows[span.slots()]);
+            let (values, count) = (&mut values[4 * span.slots().start..][..4 * LEAF], rows.len().min(LEAF));
+            for (index, &row) in rows[..count].iter().enumerate() {
+                for (axis, position) in bodies.positions[row as usize].iter().enumerate() {
+                    values[axis * count + index] = (position - centre[axis]) as f32;
+                }
+                values[3 * count + index] = bodies.masses[row as usize];
+            }
+        }
+        let first = bodies.supports[0];
+        let supports = if bodies.supports.iter().fold(true, |equal, &support| equal & (support == first)) {
+            vec![first; LEAF_READ]
+        } else {
+            self.rows.iter().map(|&row| bodies.supports[row as usize]).chain([0.0; LEAF_READ]).collect()
+        };
+        Present { clock, values, supports }
+    }
+}
+
+/// Reads values from the front of bytes of any alignment.
+fn take<T: Pod>(bytes: &mut &[u8], count: usize) -> Result<Vec<T>, Error> {
+    let front = bytes.split_off(..count * size_of::<T>()).ok_or(Error::Damaged("it is cut short"))?;
+    Ok(front.chunks_exact(size_of::<T>()).map(bytemuck::pod_read_unaligned).collect())
+}

@@ -1,0 +1,199 @@
+//! Deciding, for one cluster of sinks, what to do with each source.
+
+use apus_lanes::{Index, Job, Lanes, Mask, Real, Vector, gather};
+
+use crate::Criterion;
+use crate::columns::{List, before};
+use crate::kernels::REACH;
+use crate::sinks::Cluster;
+use crate::sources::Sources;
+
+/// The criterion's parameters, in local units.
+#[derive(Clone, Copy)]
+pub(crate) struct Rules {
+    pub criterion: Criterion,
+    pub order: usize,
+    pub opening_angle: f32,
+    /// The largest angle that a cluster may subtend in M2L.
+    pub widest_sink: f32,
+
+    pub tree_below_softening: bool,
+    pub truncation_in_criterion: bool,
+    /// r_s and r_cut, in a periodic box.
+    pub truncation: Option<(f32, f32)>,
+}
+
+/// The angle 2 ε^(1/p). Sources on one side of a cluster all err alike across it, so their errors add up
+/// to about the whole force times a power of this angle, however finely their mass is divided.
+pub(crate) fn widest_sink(tolerance: f64, order: usize) -> f32 {
+    // By bisection, since C libraries differ in the last bits of a power.
+    let (mut angle, mut step) = (0.0, 1.0);
+    while step > 1e-7 {
+        if (0..order).fold(1.0, |power, _| power * 0.5 * (angle + step)) < tolerance {
+            angle += step;
+        }
+        step *= 0.5;
+    }
+    angle as f32
+}
+
+/// The fate of each source in the lanes.
+struct Verdict<L: Lanes> {
+    dropped: Mask<L>,
+    /// It may join the cluster's local expansion.
+    suits_cluster: Mask<L>,
+    /// Its multipoles may act on each sink.
+    suits_sinks: Mask<L>,
+}
+
+impl Rules {
+    /// Whether the expansions are good enough for sinks within `sink_radius` of a point this far away.
+    #[inline(always)]
+    fn is_accurate<L: Lanes>(
+        &self,
+        sink: &Cluster,
+        sink_radius: f32,
+        source: &[Real<L>; 8],
+        distance: Real<L>,
+    ) -> Mask<L> {
+        let [_, _, _, radius, mut weight, spread, support, _] = *source;
+        let (size, power, lever) = match self.criterion {
+            Criterion::Geometric => return (radius + sink_radius).lt(distance * self.opening_angle),
+            // With s = spread + sink radius, the series' remainder is about M (s/R)ᵖ/(R − s)².
+            Criterion::Adaptive => (spread + sink_radius, self.order, distance - (spread + sink_radius)),
+            Criterion::Gadget => {
+                if sink_radius > 0.0 {
+                    weight = weight.max(sink.weight);
+                }
+                (radius.max(sink_radius), self.order - 1, distance)
+            }
+        };
+        let angle = size / distance;
+        let (mut error, square) = (weight, angle * angle);
+        error *= match power {
+            0 => 1.0.into(),
+            1 => angle,
+            2 => square,
+            3 => square * angle,
+            4 => square * square,
+            _ => square * square * angle,
+        };
+        let mut limit = lever * lever * sink.allowance;
+        if let (true, Some((split_scale, _))) = (self.truncation_in_criterion, self.truncation) {
+            // The force is taken to be level within 5H/9, and to fall as R⁻⁴ beyond 5r_s/3.
+            let inner = support.abs().max(sink.support) * (5.0 / 9.0) / distance;
+            limit *= inner.gt(1.0).select(inner, (distance * (0.6 / split_scale)).max(1.0)).squared();
+        }
+        error.lt(limit) & distance.gt(radius + sink_radius)
+    }
+
+    #[inline(always)]
+    fn judge<L: Lanes>(&self, sink: &Cluster, modes: Modes, source: &[Real<L>; 8]) -> Verdict<L> {
+        let [x, y, z, radius, weight, _, signed_support, _] = *source;
+        let offset = Vector::new(x, y, z) - Vector::splat(sink.centre);
+        let distance = offset.norm();
+        let nearest = sink.gap_squared([offset.x, offset.y, offset.z]).sqrt().max(distance - sink.radius);
+        let gap = nearest - radius;
+        let is_unsoftened = gap.gt(signed_support.abs().max(sink.support));
+
+        let mut has_one_kernel = is_unsoftened;
+        if self.tree_below_softening {
+            // All pairs share a support if the side with the larger one has no other.
+            has_one_kernel = has_one_kernel | signed_support.ge(sink.support);
+            if sink.supports_are_equal {
+                has_one_kernel = has_one_kernel | signed_support.abs().le(sink.support);
+            }
+        }
+
+        let none = Mask::from_bits(0);
+        let mut verdict = Verdict { dropped: none, suits_cluster: none, suits_sinks: none };
+        if modes.to_cluster {
+            verdict.suits_cluster = has_one_kernel
+                & (distance * self.widest_sink).gt(sink.radius)
+                & self.is_accurate(sink, sink.radius, source, distance);
+        }
+        if modes.to_sinks {
+            verdict.suits_sinks = has_one_kernel & self.is_accurate(sink, 0.0, source, nearest);
+        }
+        if let Some((split_scale, cutoff)) = self.truncation {
+            let mut dropped = gap.gt(cutoff);
+            if self.criterion != Criterion::Geometric {
+                // (1 − (r/7.5r_s)²)⁸ is within a factor of two of the truncation of the force.
+                let root = 1.0 - (gap * (1.0 / (7.5 * split_scale))).squared();
+                let lost = root.squared().squared().squared() * weight;
+                dropped = dropped & lost.lt(gap * gap * sink.allowance);
+            }
+            verdict.dropped = is_unsoftened & (dropped | gap.gt(REACH as f32 * split_scale));
+        }
+        verdict
+    }
+}
+
+/// The ways in which a cluster takes multipoles.
+#[derive(Clone, Copy)]
+pub(crate) struct Modes {
+    /// M2L.
+    pub to_cluster: bool,
+    /// M2P.
+    pub to_sinks: bool,
+}
+
+/// The lists of one walk.
+#[derive(Default)]
+pub(crate) struct Lists {
+    /// Sources yet to be judged.
+    pub pending: List,
+    opened: List,
+    /// Sources for M2L.
+    pub to_cluster: List,
+    /// Sources for M2P.
+    pub to_sinks: List,
+    /// Sources left to the children of each cluster on the way down, or to direct sums.
+    pub kept: List,
+}
+
+/// Judges the pending sources, and the children of those that it opens, until none is left.
+pub(crate) struct Sort<'a, 'b> {
+    pub rules: &'a Rules,
+    pub sink: &'a Cluster,
+    pub modes: Modes,
+    /// A source that fails is opened if it is not a leaf and its radius is at least this.
+    pub least_opened: f32,
+    pub sources: &'a mut Sources<'b>,
+    pub lists: &'a mut Lists,
+}
+
+impl Job for Sort<'_, '_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(self) {
+        let Lists { pending, opened, to_cluster, to_sinks, kept } = self.lists;
+        let (rules, sink) = (*self.rules, *self.sink);
+        while pending.len > 0 {
+            let count = pending.len;
+            let (candidates, geometry) = (pending.padded(), &self.sources.scratch.geometry[..]);
+            let lists =
+                [to_cluster.spare(count), to_sinks.spare(count), kept.spare(count), opened.spare(count)];
+            let mut counts = [0; 4];
+            for start in (0..count).step_by(L::WIDTH) {
+                let source = gather::<L>(geometry, &candidates[start..], 1, 0);
+                let Verdict { dropped, suits_cluster, suits_sinks } = rules.judge(&sink, self.modes, &source);
+                let matters = before::<L>(start, count) & !dropped;
+                let (rest, opens) =
+                    (matters & !suits_cluster, source[7].equals(0.0) & source[3].ge(self.least_opened));
+                let fails = rest & !suits_sinks;
+                let fates = [matters & suits_cluster, rest & suits_sinks, fails & !opens, fails & opens];
+                let indices = Index::<L>::load(&candidates[start..]);
+                for list in 0..4 {
+                    counts[list] += indices.store_where(fates[list], &mut lists[list][counts[list]..]);
+                }
+            }
+            pending.len = 0;
+            self.sources.open(&lists[3][..counts[3]], pending);
+            to_cluster.len += counts[0];
+            to_sinks.len += counts[1];
+            kept.len += counts[2];
+        }
+    }
+}

@@ -1,0 +1,267 @@
+//! P2P: direct sums for a group of sinks, with a source in each lane.
+
+use apus_lanes::{GROUP, Index, Job, Lanes, Line, Real, Vector, gather};
+
+use crate::Softening;
+use crate::columns::{Column, List, before, sum_lines};
+use crate::kernels::{MeshKernel, Pair};
+use crate::partition::LEAF;
+use crate::sinks::{Cluster, Sink};
+use crate::sources::{Frame, LEAST_SUPPORT, Sources};
+
+/// The most sinks that share their lists.
+pub(crate) const SINK_GROUP: usize = 48;
+/// With fewer sinks than this, sifting out the unsoftened sources costs more than it saves.
+const WORTH_SIFTING: usize = 4;
+/// Where the massless bodies that fill a column's last group are put: beyond every sink.
+const NOWHERE: f32 = 1e6;
+/// Slots from this on belong to no sink.
+const FOREIGN: u32 = 1 << 31;
+
+/// Columns of x, y, z (from the group's centre) and mass, then support and slot if `N` is 6.
+struct Staged<const N: usize> {
+    columns: [Column; N],
+    len: usize,
+}
+
+impl<const N: usize> Default for Staged<N> {
+    fn default() -> Self {
+        Self { columns: [(); N].map(|()| Column::default()), len: 0 }
+    }
+}
+
+impl<const N: usize> Staged<N> {
+    /// The columns, cut to one length so that one check of an index serves them all.
+    #[inline(always)]
+    fn with_room(&mut self, length: usize) -> [&mut [f32]; N] {
+        let mut columns = [(); N].map(|()| &mut [][..]);
+        for (slice, column) in columns.iter_mut().zip(&mut self.columns) {
+            *slice = &mut column.with_room(length)[..length + GROUP];
+        }
+        columns
+    }
+
+    /// Ends the columns, and fills their last group.
+    #[inline(always)]
+    fn close(&mut self, len: usize) {
+        self.len = len;
+        let fillers = [NOWHERE, NOWHERE, NOWHERE, 0.0, 1.0, f32::from_bits(FOREIGN)];
+        for (column, filler) in self.with_room(len).into_iter().zip(fillers) {
+            column[len..len + GROUP].fill(filler);
+        }
+    }
+
+    #[inline(always)]
+    fn lines(&self) -> [&[Line]; N] {
+        let mut columns = [&[][..]; N];
+        for (slice, column) in columns.iter_mut().zip(&self.columns) {
+            *slice = &column.lines()[..self.len.div_ceil(GROUP)];
+        }
+        columns
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct DirectScratch {
+    /// Bodies that may be within a support of some sink. The fifth column ends up holding 1/H.
+    near: Staged<6>,
+    far: Staged<4>,
+    /// Bodies yet to be sorted into those two.
+    mixed: Staged<6>,
+    far_leaves: List,
+    mixed_leaves: List,
+}
+
+/// Copies the bodies of some leaves into columns, and sorts them into near and far.
+pub(crate) struct Stage<'a, 'b> {
+    /// Followed by a group of valid indices that do not count.
+    pub leaves: &'a [u32],
+    pub sources: &'a mut Sources<'b>,
+    pub frame: &'a Frame,
+    pub cluster: &'a Cluster,
+    pub sink_count: usize,
+    /// Unsoftened bodies farther than this from every sink are left out.
+    pub reach: f32,
+}
+
+/// Runs a [`Stage`] into the scratch columns.
+pub(crate) struct Staging<'a, 'b>(pub Stage<'a, 'b>, pub &'a mut DirectScratch);
+
+impl Stage<'_, '_> {
+    /// Lists the leaves whose bodies are all far and within reach, and the others that matter.
+    #[inline(always)]
+    fn sort_leaves<L: Lanes>(&self, far: &mut List, mixed: &mut List) {
+        let (count, [cx, cy, cz]) = (self.leaves.len() - GROUP, self.cluster.centre);
+        (far.len, mixed.len) = (0, 0);
+        for start in (0..count).step_by(L::WIDTH) {
+            let [x, y, z, radius, _, _, support, _] =
+                gather::<L>(&self.sources.scratch.geometry, &self.leaves[start..], 1, 0);
+            let square = self.cluster.gap_squared([x - cx, y - cy, z - cz]);
+            // The radius holds only while velocities stay as they were, so half the support is kept in hand.
+            let is_far = square.gt(support.abs().max(self.cluster.support).mul_add(1.5, radius).squared());
+            let (exists, indices) = (before::<L>(start, count), Index::<L>::load(&self.leaves[start..]));
+            let (is_within, is_beyond) = (
+                square.lt((self.reach - radius).max(0.0).squared()),
+                square.gt((radius + self.reach).squared()),
+            );
+            far.len += indices.store_where(exists & is_far & is_within, far.spare(0));
+            mixed.len += indices.store_where(exists & !(is_far & (is_within | is_beyond)), mixed.spare(0));
+        }
+    }
+
+    /// Fills the columns from their start, and returns the number of bodies.
+    #[inline(always)]
+    fn copy<L: Lanes, const N: usize>(&mut self, leaves: &[u32], to: &mut Staged<N>) -> usize {
+        let (per_length, per_mass) = (self.frame.per_length as f32, self.frame.per_mass as f32);
+        let (mut count, centre, to) = (0, self.cluster.centre, to.with_room(leaves.len() * LEAF + GROUP));
+        for &source in leaves {
+            let leaf = self.sources.leaf(source);
+            let from = leaf.present.columns(leaf.slots.clone());
+            // Wide registers copy a full leaf's worth, which is cheaper than a mispredicted branch.
+            let length = if L::WIDTH > 4 { LEAF } else { leaf.slots.len() };
+            for start in (0..length).step_by(L::WIDTH) {
+                let at = count + start;
+                for axis in 0..3 {
+                    let shift = (leaf.high[axis] - centre[axis]) + leaf.low[axis];
+                    Real::<L>::load(&from[axis][start..])
+                        .mul_add(per_length, shift)
+                        .store(&mut to[axis][at..]);
+                }
+                (Real::<L>::load(&from[3][start..]) * per_mass).store(&mut to[3][at..]);
+                if N > 4 {
+                    let supports = leaf.present.supports_from(leaf.slots.start);
+                    let first_slot = if leaf.holds_targets { leaf.slots.start as u32 } else { FOREIGN };
+                    (Real::<L>::load(&supports[start..]) * per_length).store(&mut to[N - 2][at..]);
+                    Real::from_bits(Index::<L>::counting_from(first_slot + start as u32))
+                        .store(&mut to[N - 1][at..]);
+                }
+            }
+            count += leaf.slots.len();
+        }
+        count
+    }
+}
+
+impl Job for Staging<'_, '_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(self) {
+        let Self(mut stage, DirectScratch { near, far, mixed, far_leaves, mixed_leaves, .. }) = self;
+        stage.sort_leaves::<L>(far_leaves, mixed_leaves);
+        let sifts = stage.sink_count >= WORTH_SIFTING;
+        let mut far_count = stage.copy::<L, 4>(far_leaves.as_slice(), far);
+        let mut near_count = stage.copy::<L, 6>(mixed_leaves.as_slice(), if sifts { mixed } else { near });
+        if sifts {
+            let count = std::mem::take(&mut near_count);
+            let (from, to_near, to_far) =
+                (mixed.with_room(count), near.with_room(count), far.with_room(far_count + count));
+            for start in (0..count).step_by(L::WIDTH) {
+                let mut values = [Real::<L>::zero(); 6];
+                for column in 0..6 {
+                    values[column] = Real::load(&from[column][start..]);
+                }
+                let (square, exists) =
+                    (stage.cluster.gap_squared([values[0], values[1], values[2]]), before::<L>(start, count));
+                let is_near = exists & square.lt(values[4].max(stage.cluster.support).squared());
+                let is_far = exists & !is_near & square.lt(stage.reach * stage.reach);
+                for column in 0..4 {
+                    is_far.compress(values[column]).store(&mut to_far[column][far_count..]);
+                }
+                for column in 0..6 {
+                    is_near.compress(values[column]).store(&mut to_near[column][near_count..]);
+                }
+                far_count += is_far.count();
+                near_count += is_near.count();
+            }
+        }
+        near.close(near_count);
+        far.close(far_count);
+        for chunk in
+            near.with_room(near_count)[4][..near_count.next_multiple_of(GROUP)].chunks_exact_mut(L::WIDTH)
+        {
+            Real::<L>::load(chunk).max(LEAST_SUPPORT).recip().store(chunk);
+        }
+    }
+}
+
+/// Sums the staged bodies: the positive potential and the acceleration of each sink in turn.
+pub(crate) struct SumPairs<'a, const PERIODIC: bool, const SPLINE: bool> {
+    pub sinks: &'a [Sink],
+    pub centre: [f32; 3],
+    pub mesh: &'a MeshKernel,
+    pub scratch: &'a DirectScratch,
+    /// The partial sums so far, for a whole group of sinks.
+    pub sums: &'a mut [[Line; 4]],
+    pub totals: &'a mut [f32; 4 * SINK_GROUP],
+}
+
+#[inline(always)]
+fn lanes<L: Lanes>(line: &Line, lane: usize) -> Real<L> {
+    Real::load(&line.0[lane..])
+}
+
+impl<const PERIODIC: bool, const SPLINE: bool> Job for SumPairs<'_, PERIODIC, SPLINE> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(self) {
+        let DirectScratch { near, far, .. } = self.scratch;
+        let (near, far, mesh) = (near.lines(), far.lines(), *self.mesh);
+        let shape = if SPLINE { Softening::Spline } else { Softening::Wendland };
+        for (sink, sums) in self.sinks.iter().zip(&mut *self.sums) {
+            let position = Vector::<L>::splat(sink.offset_from(self.centre));
+            let per_support = 1.0 / sink.high[3];
+            for lane in (0..GROUP).step_by(L::WIDTH) {
+                let mut potential = lanes::<L>(&sums[0], lane);
+                let mut acceleration =
+                    Vector::<L>::new(lanes(&sums[1], lane), lanes(&sums[2], lane), lanes(&sums[3], lane));
+                let [xs, ys, zs, masses] = far;
+                for line in 0..xs.len() {
+                    let d =
+                        Vector::new(lanes(&xs[line], lane), lanes(&ys[line], lane), lanes(&zs[line], lane))
+                            - position;
+                    let (square, mass) = (d.norm_squared(), lanes::<L>(&masses[line], lane));
+                    let inverse = square.sqrt().recip();
+                    if PERIODIC {
+                        let whole = Pair::newtonian(inverse);
+                        let pair = mesh.subtract(whole, square, whole);
+                        potential = mass.mul_add(pair.potential, potential);
+                        acceleration = d.mul_add(mass * pair.force, acceleration);
+                    } else {
+                        let term = mass * inverse;
+                        potential += term;
+                        acceleration = d.mul_add(term * (inverse * inverse), acceleration);
+                    }
+                }
+                let [xs, ys, zs, masses, per_supports, slots] = near;
+                for line in 0..xs.len() {
+                    let d =
+                        Vector::new(lanes(&xs[line], lane), lanes(&ys[line], lane), lanes(&zs[line], lane))
+                            - position;
+                    let is_self = lanes::<L>(&slots[line], lane).to_bits().equals(Index::splat(sink.slot));
+                    let (square, mass) =
+                        (d.norm_squared(), is_self.select(0.0, lanes::<L>(&masses[line], lane)));
+                    let r = square.sqrt();
+                    let inverse = r.recip();
+                    let mut pair = Pair::softened(
+                        shape,
+                        r,
+                        inverse,
+                        lanes::<L>(&per_supports[line], lane).min(per_support),
+                    );
+                    if PERIODIC {
+                        pair = mesh.subtract(pair, square, Pair::newtonian(inverse));
+                    }
+                    potential = mass.mul_add(pair.potential, potential);
+                    acceleration = d.mul_add(mass * pair.force, acceleration);
+                }
+                potential.store(&mut sums[0].0[lane..]);
+                acceleration.x.store(&mut sums[1].0[lane..]);
+                acceleration.y.store(&mut sums[2].0[lane..]);
+                acceleration.z.store(&mut sums[3].0[lane..]);
+            }
+        }
+        sum_lines::<L>(self.sums.as_flattened(), 4 * self.sinks.len(), self.totals);
+    }
+}

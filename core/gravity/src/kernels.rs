@@ -1,0 +1,157 @@
+//! The Newtonian, softened and truncated kernels.
+//!
+//! In a periodic box the kernel is the softened one less the mesh's part, erf(r/2r_s)/r.
+
+use std::f32::consts::FRAC_2_SQRT_PI;
+
+use apus_lanes::{Lanes, Real};
+
+use crate::{MAX_ORDER, Softening};
+
+/// Beyond this many r_s, where 4e-4 of Newton's force is left, pairs have no short-range force.
+pub const REACH: f64 = 6.0;
+
+/// With s = r/(REACH r_s): minimax fits in s² − ½, for s ≤ 1, of the mesh's share of the force over s³
+/// and of the potential over s. Each share is good to 1e-4.
+const MESH_FORCE: [f32; 9] =
+    [2.7453728, -7.5592384, 15.893796, -27.973497, 41.05975, -52.330242, 72.06341, -94.23798, 60.530407];
+const MESH_POTENTIAL: [f32; 8] =
+    [1.4102519, -1.3731298, 1.9097782, -2.6414254, 3.071745, -4.026881, 7.2043, -6.3731556];
+
+/// H φ as a series in u = r/H, from u⁻¹ to u⁷.
+type Series = [f64; 9];
+const WENDLAND: Series = [0.0, 3.0, 0.0, -7.0, 0.0, 21.0, -28.0, 15.0, -3.0];
+const SPLINE_INNER: Series = [0.0, 2.8, 0.0, -16.0 / 3.0, 0.0, 9.6, -6.4, 0.0, 0.0];
+const SPLINE_OUTER: Series = [-1.0 / 15.0, 3.2, 0.0, -32.0 / 3.0, 16.0, -9.6, 32.0 / 15.0, 0.0, 0.0];
+
+/// The radial functions of a series as polynomials in u, since (r⁻¹ d/dr) rʲ = j rʲ⁻².
+const fn radial_polynomials(mut series: Series) -> [[f32; 9]; MAX_ORDER + 1] {
+    let mut polynomials = [[0.0; 9]; MAX_ORDER + 1];
+    let mut entry = 0;
+    while entry < 9 * (MAX_ORDER + 1) {
+        let (n, term) = (entry / 9, entry % 9);
+        polynomials[n][term] = series[term] as f32;
+        series[term] *= term as f64 - 1.0 - 2.0 * n as f64;
+        entry += 1;
+    }
+    polynomials
+}
+
+/// One pair's kernel: the acceleration is m `force` (source − sink), and the potential −m `potential`.
+#[derive(Clone, Copy)]
+pub(crate) struct Pair<L: Lanes> {
+    pub force: Real<L>,
+    pub potential: Real<L>,
+}
+
+impl<L: Lanes> Pair<L> {
+    #[inline(always)]
+    pub fn newtonian(inverse: Real<L>) -> Self {
+        Self { force: inverse * inverse * inverse, potential: inverse }
+    }
+
+    #[inline(always)]
+    pub fn softened(shape: Softening, r: Real<L>, inverse: Real<L>, per_support: Real<L>) -> Self {
+        let u = (r * per_support).min(1.0);
+        let square = u * u;
+        match shape {
+            // Both polynomials are exactly 1 at u = 1, so with 1/max(r, H) they serve outside too.
+            Softening::Wendland => {
+                let outer = Self::newtonian(inverse.min(per_support));
+                let force = u.polynomial([-84.0, 140.0, -90.0, 21.0]).mul_add(square, 14.0);
+                let potential =
+                    u.polynomial([21.0, -28.0, 15.0, -3.0]).mul_add(square, -7.0).mul_add(square, 3.0);
+                Self { force: force * outer.force, potential: potential * outer.potential }
+            }
+            Softening::Spline => {
+                let (point, scale) = (Self::newtonian(inverse), Self::newtonian(per_support));
+                let inner_force = u.mul_add(32.0, -38.4).mul_add(square, 32.0 / 3.0) * scale.force;
+                let inner_potential = u.polynomial([2.8, 0.0, -16.0 / 3.0, 0.0, 9.6, -6.4]) * scale.potential;
+                let force = u.polynomial([64.0 / 3.0, -48.0, 38.4, -32.0 / 3.0]) * scale.force;
+                let potential =
+                    u.polynomial([3.2, 0.0, -32.0 / 3.0, 16.0, -9.6, 32.0 / 15.0]) * scale.potential;
+                let (is_inner, is_inside) = (u.lt(0.5), u.lt(1.0));
+                let force = is_inside.select(point.force.mul_add(-1.0 / 15.0, force), point.force);
+                let potential = is_inside.select(inverse.mul_add(-1.0 / 15.0, potential), inverse);
+                Self {
+                    force: is_inner.select(inner_force, force),
+                    potential: is_inner.select(inner_potential, potential),
+                }
+            }
+        }
+    }
+}
+
+/// The mesh's part of the pair kernel, in some unit of length.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct MeshKernel {
+    pub reach_squared: f32,
+    per_reach_squared: f32,
+    force: [f32; 9],
+    potential: [f32; 8],
+}
+
+impl MeshKernel {
+    pub fn new(split_scale: f32) -> Self {
+        let reach = REACH as f32 * split_scale;
+        let per_reach = 1.0 / reach;
+        Self {
+            reach_squared: reach * reach,
+            per_reach_squared: per_reach * per_reach,
+            force: MESH_FORCE.map(|coefficient| coefficient * per_reach * per_reach * per_reach),
+            potential: MESH_POTENTIAL.map(|coefficient| coefficient * per_reach),
+        }
+    }
+
+    /// Takes it from a pair's kernel. Out of reach it is Newton's.
+    #[inline(always)]
+    pub fn subtract<L: Lanes>(&self, whole: Pair<L>, square: Real<L>, beyond: Pair<L>) -> Pair<L> {
+        let (t, is_within) = (square.mul_add(self.per_reach_squared, -0.5), square.lt(self.reach_squared));
+        Pair {
+            force: whole.force - is_within.select(t.polynomial(self.force), beyond.force),
+            potential: whole.potential - is_within.select(t.polynomial(self.potential), beyond.potential),
+        }
+    }
+}
+
+/// r²ⁿ⁺¹ (r⁻¹ d/dr)ⁿ φ for each n: pure numbers.
+pub(crate) type Radial<L> = [Real<L>; MAX_ORDER + 1];
+
+const NEWTONIAN: [f32; MAX_ORDER + 1] = [1.0, -1.0, 3.0, -15.0, 105.0, -945.0];
+
+#[inline(always)]
+pub(crate) fn newtonian_radial<L: Lanes>() -> Radial<L> {
+    let [a, b, c, d, e, f] = NEWTONIAN;
+    [a.into(), b.into(), c.into(), d.into(), e.into(), f.into()]
+}
+
+/// Those of erfc(w)/r, where w = r/2r_s.
+#[inline(always)]
+pub(crate) fn truncated_radial<L: Lanes>(w: Real<L>) -> Radial<L> {
+    let gaussian = (-w * w).exp();
+    // Abramowitz & Stegun 7.1.26, good to 1.5e-7.
+    let t = w.mul_add(0.327_591_1, 1.0).recip();
+    let series = t.polynomial([0.254_829_6, -0.284_496_72, 1.421_413_8, -1.453_152_1, 1.061_405_4]);
+    let mut radial = [series * t * gaussian; MAX_ORDER + 1];
+    let mut term = w * gaussian * -FRAC_2_SQRT_PI;
+    for n in 1..=MAX_ORDER {
+        radial[n] = radial[n - 1].mul_add(1.0 - 2.0 * n as f32, term);
+        term *= w * w * -2.0;
+    }
+    radial
+}
+
+/// Adds what softening changes, where u = r/H is below 1.
+#[inline(always)]
+pub(crate) fn soften_radial<L: Lanes, const P: usize>(radial: &mut Radial<L>, shape: Softening, u: Real<L>) {
+    for n in 0..P + 1 {
+        let softened = match shape {
+            Softening::Wendland => u.polynomial(const { radial_polynomials(WENDLAND) }[n]),
+            Softening::Spline => u.lt(0.5).select(
+                u.polynomial(const { radial_polynomials(SPLINE_INNER) }[n]),
+                u.polynomial(const { radial_polynomials(SPLINE_OUTER) }[n]),
+            ),
+        };
+        radial[n] = u.lt(1.0).select((radial[n] - NEWTONIAN[n]) + softened, radial[n]);
+    }
+}

@@ -1,0 +1,195 @@
+//! The tree of a block's active bodies, which is made as the walk goes down it.
+
+use std::array::from_fn;
+use std::ops::Range;
+
+use apus_lanes::{Lanes, Real};
+
+use crate::block::Present;
+use crate::columns::{greater, lesser};
+use crate::partition::Span;
+use crate::sources::{Frame, LEAST_SUPPORT, ROUNDING};
+use crate::{BlockTree, Targets};
+
+/// An active body, in local units.
+#[derive(Clone, Copy)]
+pub(crate) struct Sink {
+    /// x, y, z and the support.
+    pub high: [f32; 4],
+    /// What rounding left of x, y and z.
+    pub low: [f32; 3],
+    /// The error that one interaction may make in its acceleration.
+    pub allowance: f32,
+    /// |m|.
+    pub weight: f32,
+    pub slot: u32,
+    /// Its place among the targets.
+    pub target: u32,
+}
+
+impl Sink {
+    #[inline(always)]
+    pub fn offset_from(&self, centre: [f32; 3]) -> [f32; 3] {
+        from_fn(|axis| (self.high[axis] - centre[axis]) + self.low[axis])
+    }
+}
+
+/// The sphere and the box around some sinks.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Cluster {
+    pub centre: [f32; 3],
+    /// Always positive.
+    pub radius: f32,
+    pub half_sides: [f32; 3],
+    pub support: f32,
+    pub supports_are_equal: bool,
+    pub weight: f32,
+    /// The least of its sinks'.
+    pub allowance: f32,
+}
+
+impl Cluster {
+    /// The square of the distance from its box, given offsets from its centre.
+    #[inline(always)]
+    pub fn gap_squared<L: Lanes>(&self, offsets: [Real<L>; 3]) -> Real<L> {
+        let mut square = Real::<L>::zero();
+        for axis in [0, 1, 2] {
+            let gap = (offsets[axis].abs() - self.half_sides[axis]).max(0.0);
+            square = gap.mul_add(gap, square);
+        }
+        square
+    }
+
+    pub fn around(sinks: &[Sink]) -> Self {
+        let (mut lower, mut upper, mut allowance) = (sinks[0].high, sinks[0].high, sinks[0].allowance);
+        let mut weight = 0.0;
+        for sink in sinks {
+            weight += sink.weight;
+            lower = from_fn(|k| lesser(lower[k], sink.high[k]));
+            upper = from_fn(|k| greater(upper[k], sink.high[k]));
+            allowance = lesser(allowance, sink.allowance);
+        }
+        let centre: [f32; 3] = from_fn(|axis| 0.5 * (lower[axis] + upper[axis]));
+        let mut square = 0.0;
+        for sink in sinks {
+            let [x, y, z] = from_fn(|axis| sink.high[axis] - centre[axis]);
+            square = greater(square, x * x + y * y + z * z);
+        }
+        let radius = square.sqrt();
+        let padding =
+            ROUNDING * (centre[0].abs() + centre[1].abs() + centre[2].abs() + radius) + LEAST_SUPPORT;
+        Self {
+            centre,
+            radius: radius + padding,
+            half_sides: from_fn(|axis| 0.5 * (upper[axis] - lower[axis]) + padding),
+            support: upper[3],
+            supports_are_equal: lower[3] == upper[3],
+            weight,
+            allowance,
+        }
+    }
+}
+
+const INACTIVE: u32 = u32::MAX;
+
+#[derive(Default)]
+pub(crate) struct Sinks {
+    /// In the order of the block's tree, until a cluster is bisected.
+    pub all: Vec<Sink>,
+    /// All inactive between solves.
+    target_of_row: Vec<u32>,
+}
+
+/// Consecutive sinks, and a node of the block's tree that holds them, if they are still in its order.
+#[derive(Clone)]
+pub(crate) struct Part {
+    pub sinks: Range<usize>,
+    pub node: Option<usize>,
+}
+
+impl Sinks {
+    /// `allowance` turns an acceleration into a sink's allowance.
+    pub fn collect(
+        &mut self,
+        tree: &BlockTree,
+        present: &Present,
+        targets: Targets,
+        frame: &Frame,
+        clock: f64,
+        allowance: f64,
+    ) {
+        let count = tree.rows.len();
+        self.target_of_row.resize(self.target_of_row.len().max(count), INACTIVE);
+        let target_of_row = &mut self.target_of_row[..count];
+        for (target, &row) in targets.rows.iter().enumerate() {
+            target_of_row[row as usize] = target as u32;
+        }
+        self.all.clear();
+        let mut pending = vec![0];
+        while let Some(node) = pending.pop() {
+            let span = &tree.spans[node];
+            pending.extend(span.children().rev());
+            if !span.is_leaf() {
+                continue;
+            }
+            for (slot, &row) in span.slots().zip(&tree.rows[span.slots()]) {
+                let target = target_of_row[row as usize];
+                if target == INACTIVE {
+                    continue;
+                }
+                target_of_row[row as usize] = INACTIVE;
+                let centre = frame.local(tree.nodes[node].centre_after(clock - tree.summary.clock), [0.0; 3]);
+                let values = present.columns(span.slots()).map(|column| column[slot - span.slots().start]);
+                let offset = |axis: usize| f64::from(values[axis]) * frame.per_length;
+                let ([x, y, z], low) = Frame::split(from_fn(|axis| centre[axis] + offset(axis)));
+                let support =
+                    greater(present.supports_from(slot)[0] * frame.per_length as f32, LEAST_SUPPORT);
+                let previous = targets.previous_accelerations.map_or(0.0, |norms| norms[target as usize]);
+                let allowance = (f64::from(previous) * allowance) as f32;
+                self.all.push(Sink {
+                    high: [x, y, z, support],
+                    low,
+                    allowance,
+                    weight: values[3].abs() * frame.per_mass as f32,
+                    slot: slot as u32,
+                    target,
+                });
+            }
+        }
+        assert_eq!(self.all.len(), targets.rows.len(), "a row is among gravity's targets twice");
+    }
+
+    /// Divides two or more sinks along the block's tree.
+    pub fn divide(&self, sinks: Range<usize>, mut node: usize, spans: &[Span], mut each: impl FnMut(Part)) {
+        let (first, last) = (self.all[sinks.start].slot, self.all[sinks.end - 1].slot);
+        while let Some(child) =
+            spans[node].children().find(|&child| spans[child].start <= first && last < spans[child].end)
+        {
+            node = child;
+        }
+        let mut start = sinks.start;
+        for child in spans[node].children() {
+            let end = start + self.all[start..sinks.end].partition_point(|sink| sink.slot < spans[child].end);
+            if end > start {
+                each(Part { sinks: start..end, node: Some(child) });
+            }
+            start = end;
+        }
+    }
+
+    /// Divides two or more sinks in the middle of their longest side.
+    pub fn bisect(&mut self, sinks: Range<usize>, cluster: &Cluster) -> [Part; 2] {
+        let side = |axis: usize| cluster.half_sides[axis];
+        let axis = (1..3).fold(0, |longest, axis| if side(axis) > side(longest) { axis } else { longest });
+        let mut cut = sinks.start;
+        for index in sinks.clone() {
+            let is_below = self.all[index].high[axis] < cluster.centre[axis];
+            self.all.swap(cut, index);
+            cut += usize::from(is_below);
+        }
+        if cut == sinks.start || cut == sinks.end {
+            cut = sinks.start + sinks.len() / 2;
+        }
+        [sinks.start..cut, cut..sinks.end].map(|sinks| Part { sinks, node: None })
+    }
+}

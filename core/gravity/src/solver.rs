@@ -1,0 +1,144 @@
+//! The entry point: choosing local units for one block, and walking the tree in them.
+
+use apus_lanes::InstructionSet;
+
+use crate::columns::power_of_two_below;
+use crate::criterion::{Rules, widest_sink};
+use crate::kernels::{MeshKernel, REACH};
+use crate::moments::MomentScratch;
+use crate::multipoles::FarKernel;
+use crate::partition::PartitionScratch;
+use crate::sinks::{Cluster, Sinks};
+use crate::sources::{Frame, Horizon, Scene, SourceScratch, Sources};
+use crate::tensors::with_order;
+use crate::walk::{Counts, Walk, WalkScratch};
+use crate::{Blocks, Bodies, Criterion, Error, Field, Settings, Summary, Targets, TopTree};
+
+/// One thread's scratch memory. No result depends on what it was used for before.
+#[derive(Default)]
+pub struct Workspace {
+    pub(crate) partition: PartitionScratch,
+    pub(crate) moments: MomentScratch,
+    bodies: Bodies,
+    sinks: Sinks,
+    sources: SourceScratch,
+    walk: WalkScratch,
+}
+
+impl Workspace {
+    /// The work of the solves since the last call.
+    pub fn take_counts(&mut self) -> Counts {
+        std::mem::take(&mut self.walk.counts)
+    }
+}
+
+/// Checked settings and an instruction set. Threads share it.
+#[derive(Clone, Debug)]
+pub struct Solver {
+    pub(crate) settings: Settings,
+    pub(crate) instructions: InstructionSet,
+    widest_sink: f32,
+}
+
+impl Solver {
+    /// Every instruction set gives the same bits.
+    pub fn new(settings: Settings, instructions: InstructionSet) -> Result<Self, Error> {
+        settings.check()?;
+        Ok(Self { settings, instructions, widest_sink: widest_sink(settings.tolerance, settings.order) })
+    }
+
+    /// The settings that it was made with.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// The field at each target, in the order of their rows, when the drift clock reads `clock`.
+    ///
+    /// # Panics
+    /// If the steps in the [crate's description](crate) were not followed, or a row is not in the block.
+    pub fn solve<'w>(
+        &self,
+        top: &TopTree,
+        blocks: &dyn Blocks,
+        targets: Targets,
+        clock: f64,
+        workspace: &'w mut Workspace,
+    ) -> &'w [Field] {
+        let Workspace { bodies, sinks, sources, walk: scratch, .. } = workspace;
+        scratch.fields.clear();
+        scratch.fields.resize(targets.rows.len(), Field::default());
+        if targets.rows.is_empty() {
+            return &scratch.fields;
+        }
+        let (settings, tree, root) = (&self.settings, blocks.tree(targets.block), &top.summaries[0]);
+        let has_order = |summary: &Summary| usize::from(summary.order) == settings.order;
+        assert!(has_order(root) && has_order(&tree.summary), "gravity's trees are empty or of another order");
+        let norms = targets.previous_accelerations;
+        assert!(
+            norms.is_none_or(|norms| norms.len() == targets.rows.len()),
+            "each target needs a previous acceleration"
+        );
+
+        let frame = self.frame(&tree.summary, root, clock);
+        let potential_unit = settings.gravitational_constant * frame.per_length / frame.per_mass;
+        let acceleration_unit = potential_unit * frame.per_length;
+        let criterion = if norms.is_some() { settings.criterion } else { Criterion::Geometric };
+        let present = tree.present(targets.block, blocks, clock, bodies);
+        sinks.collect(tree, present, targets, &frame, clock, settings.tolerance / acceleration_unit);
+
+        let local = |length: f64| (length * frame.per_length) as f32;
+        let truncation =
+            settings.periodic.map(|periodic| (local(periodic.split_scale), local(periodic.cutoff)));
+        let horizon = settings.periodic.map(|periodic| {
+            let Cluster { centre, half_sides, support, .. } = Cluster::around(&sinks.all);
+            let [lower, upper] =
+                [-1.0, 1.0].map(|sign| std::array::from_fn(|axis| centre[axis] + sign * half_sides[axis]));
+            let reach = (REACH * periodic.split_scale * frame.per_length).max(support.into());
+            Horizon { box_size: periodic.box_size, lower, upper, reach }
+        });
+        let scene =
+            Scene { top, blocks, target_block: targets.block, clock, order: settings.order, frame, horizon };
+        let walk = Walk {
+            instructions: self.instructions,
+            rules: Rules {
+                criterion,
+                order: settings.order,
+                opening_angle: settings.opening_angle as f32,
+                widest_sink: if criterion == Criterion::Adaptive { self.widest_sink } else { 1.0 },
+                tree_below_softening: settings.tree_below_softening,
+                truncation_in_criterion: settings.truncation_in_criterion,
+                truncation,
+            },
+            far_kernel: FarKernel {
+                alpha: truncation.map(|(split_scale, _)| 0.5 / split_scale),
+                softening: settings.tree_below_softening.then_some(settings.softening),
+                has_dipoles: root.has_dipoles != 0,
+            },
+            softening: settings.softening,
+            mesh: truncation.map(|(split_scale, _)| MeshKernel::new(split_scale)),
+            frame,
+            units: (acceleration_unit, potential_unit),
+            spans: &tree.spans,
+            sinks,
+            sources: Sources::new(scene, sources),
+            scratch,
+        };
+        with_order!(settings.order, P => walk.run::<P>());
+        &scratch.fields
+    }
+
+    /// Units in which the block is about 1 across, nothing is beyond 1e10, and all mass is about 1.
+    fn frame(&self, block: &Summary, root: &Summary, clock: f64) -> Frame {
+        let radius = |summary: &Summary| {
+            f64::from(summary.node.radius) + summary.node.stray_after(clock - summary.clock)
+        };
+        let split_scale = self.settings.periodic.map_or(0.0, |periodic| periodic.split_scale);
+        let farthest = radius(root).max(split_scale).max(root.node.support.into());
+        Frame {
+            origin: block.node.centre_after(clock - block.clock),
+            per_length: 1.0
+                / power_of_two_below(radius(block).max(block.node.support.into()).max(1e-9 * farthest)),
+            per_mass: 1.0 / power_of_two_below(root.node.weight),
+        }
+    }
+}

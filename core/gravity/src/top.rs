@@ -1,0 +1,93 @@
+//! The tree above the blocks.
+
+use crate::Summary;
+use crate::tensors::with_order;
+
+/// A node of the top tree's topology.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Branch {
+    /// The block of this index.
+    Block(u32),
+    /// The places of two later nodes in the topology.
+    Children([u32; 2]),
+}
+
+const NONE: u32 = u32::MAX;
+
+/// The moments of the nodes above the blocks.
+///
+/// It is a pure function of the topology and the blocks' summaries, so it need not be saved or sent.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct TopTree {
+    pub(crate) topology: Vec<Branch>,
+    pub(crate) summaries: Vec<Summary>,
+    parents: Vec<u32>,
+    node_of_block: Vec<u32>,
+    /// All false between updates.
+    stale: Vec<bool>,
+}
+
+impl TopTree {
+    /// Builds it from a topology with the root first, given the summary of each block.
+    ///
+    /// # Panics
+    /// If the topology is not a tree with parents before children, or names a block twice.
+    pub fn new(topology: &[Branch], summary: impl Fn(usize) -> Summary) -> Self {
+        let mut top = Self {
+            topology: topology.to_vec(),
+            summaries: vec![Summary::default(); topology.len()],
+            parents: vec![NONE; topology.len()],
+            node_of_block: Vec::new(),
+            stale: vec![false; topology.len()],
+        };
+        for (node, &branch) in topology.iter().enumerate().rev() {
+            match branch {
+                Branch::Block(block) => {
+                    let block = block as usize;
+                    top.node_of_block.resize(top.node_of_block.len().max(block + 1), NONE);
+                    assert_eq!(top.node_of_block[block], NONE, "block {block} is in the topology twice");
+                    top.node_of_block[block] = node as u32;
+                    top.summaries[node] = summary(block);
+                }
+                Branch::Children(children) => {
+                    for child in children.map(|child| child as usize) {
+                        let is_free = child > node && top.parents.get(child) == Some(&NONE);
+                        assert!(is_free, "node {child} must follow its one parent in the topology");
+                        top.parents[child] = node as u32;
+                    }
+                    top.combine(node);
+                }
+            }
+        }
+        assert!(top.parents.iter().skip(1).all(|&parent| parent != NONE), "the topology has a second root");
+        top
+    }
+
+    /// Takes in the summaries of blocks that were rebuilt or refreshed. Only their ancestors are touched.
+    pub fn update(&mut self, changed: impl IntoIterator<Item = usize>, summary: impl Fn(usize) -> Summary) {
+        let mut ancestors = Vec::new();
+        for block in changed {
+            let node = self.node_of_block[block] as usize;
+            self.summaries[node] = summary(block);
+            let mut ancestor = self.parents[node];
+            while ancestor != NONE && !std::mem::replace(&mut self.stale[ancestor as usize], true) {
+                ancestors.push(ancestor as usize);
+                ancestor = self.parents[ancestor as usize];
+            }
+        }
+        ancestors.sort_unstable();
+        for &node in ancestors.iter().rev() {
+            self.combine(node);
+            self.stale[node] = false;
+        }
+    }
+
+    fn combine(&mut self, node: usize) {
+        let Branch::Children(children) = self.topology[node] else { return };
+        let pair = children.map(|child| self.summaries[child as usize]);
+        self.summaries[node] = match pair.iter().position(Summary::is_empty) {
+            Some(empty) => pair[1 - empty],
+            None => with_order!(pair[0].order, P => Summary::combine::<P>(&pair)),
+        };
+    }
+}

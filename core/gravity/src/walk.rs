@@ -1,0 +1,231 @@
+//! The one-sided walk: down the tree of sinks, with a list of undecided sources for each cluster.
+
+use std::ops::Range;
+
+use apus_lanes::{InstructionSet, Line};
+
+use crate::criterion::{Lists, Modes, Rules, Sort};
+use crate::direct::{DirectScratch, SINK_GROUP, Stage, Staging, SumPairs};
+use crate::kernels::MeshKernel;
+use crate::multipoles::{Evaluate, FarKernel, Local, SumMultipoles, SumScratch, Translate};
+use crate::partition::Span;
+use crate::sinks::{Cluster, Part, Sinks};
+use crate::sources::{Frame, Sources};
+use crate::{Field, Softening};
+
+/// A group of sinks with more undecided bodies than this is divided, since smaller groups accept more.
+const CROWD: u64 = 4000;
+/// With fewer sinks than this, M2P onto each is cheaper than M2L.
+const WORTH_TRANSLATING: usize = 8;
+
+/// A cluster that waits its turn.
+struct Visit {
+    part: Part,
+    /// What its parent left undecided, in the list of kept sources.
+    inherited: Range<usize>,
+    depth: usize,
+}
+
+/// The work that a [`Workspace`](crate::Workspace) has done, for benchmarks and load balancing.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Counts {
+    /// Pairs of bodies in leaves that were not accepted.
+    pub pairs: u64,
+    /// Multipoles that acted on a body (M2P).
+    pub multipoles: u64,
+    /// Multipoles that joined a local expansion (M2L).
+    pub translations: u64,
+    /// Clusters of active bodies that were visited.
+    pub clusters: u64,
+}
+
+#[derive(Default)]
+pub(crate) struct WalkScratch {
+    pub fields: Vec<Field>,
+    pub counts: Counts,
+    visits: Vec<Visit>,
+    /// The expansions of the present cluster's ancestors.
+    locals: Vec<Local>,
+    lists: Lists,
+    sums: SumScratch,
+    sink_sums: Vec<[Line; 4]>,
+    direct: DirectScratch,
+}
+
+pub(crate) struct Walk<'a> {
+    pub instructions: InstructionSet,
+    pub rules: Rules,
+    pub far_kernel: FarKernel,
+    pub softening: Softening,
+    pub mesh: Option<MeshKernel>,
+    pub frame: Frame,
+    /// The acceleration and the positive potential that are 1 in local units, G included.
+    pub units: (f64, f64),
+    pub spans: &'a [Span],
+    pub sinks: &'a mut Sinks,
+    pub sources: Sources<'a>,
+    pub scratch: &'a mut WalkScratch,
+}
+
+impl Walk<'_> {
+    pub fn run<const P: usize>(mut self) {
+        let roots = self.sources.len();
+        let kept = &mut self.scratch.lists.kept;
+        kept.len = 0;
+        (0..roots as u32).for_each(|root| kept.extend(&[root]));
+        let part = Part { sinks: 0..self.sinks.all.len(), node: Some(0) };
+        self.scratch.visits.clear();
+        self.scratch.visits.push(Visit { part, inherited: 0..roots, depth: 0 });
+        while let Some(visit) = self.scratch.visits.pop() {
+            self.visit::<P>(visit);
+        }
+    }
+
+    fn visit<const P: usize>(&mut self, Visit { part: Part { sinks, node }, inherited, depth }: Visit) {
+        let (cluster, count) = (Cluster::around(&self.sinks.all[sinks.clone()]), sinks.len());
+        let modes = Modes { to_cluster: count >= WORTH_TRANSLATING, to_sinks: count <= SINK_GROUP };
+        let first_kept = inherited.end;
+        (self.scratch.lists.to_cluster.len, self.scratch.lists.to_sinks.len) = (0, 0);
+        let least_opened = if count == 1 { 0.0 } else { cluster.radius };
+        self.sort(&cluster, modes, inherited, first_kept, least_opened);
+        let is_group = count == 1 || (modes.to_sinks && !self.is_crowded(&cluster, first_kept));
+        if is_group && count > 1 {
+            self.sort(&cluster, modes, first_kept..self.scratch.lists.kept.len, first_kept, 0.0);
+        }
+
+        self.scratch.counts.clusters += 1;
+        self.scratch.locals.truncate(depth);
+        let mut local =
+            self.scratch.locals.last().copied().unwrap_or(Local::zero(cluster.centre, cluster.radius));
+        if self.scratch.lists.to_cluster.len > 0 {
+            local = local.moved::<P>(cluster.centre, cluster.radius);
+            self.translate::<P>(&cluster, &mut local);
+        }
+        if is_group {
+            let sums = self.sum_near_field::<P>(sinks.clone(), &cluster, first_kept);
+            return self.finish::<P>(sinks, &local, &sums);
+        }
+
+        let WalkScratch { visits, locals, lists, .. } = self.scratch;
+        locals.push(local);
+        // The parts may take these more cheaply, by M2L.
+        lists.kept.extend(lists.to_sinks.as_slice());
+        let postpone =
+            |part| visits.push(Visit { part, inherited: first_kept..lists.kept.len, depth: depth + 1 });
+        match node {
+            Some(node) if !modes.to_sinks => self.sinks.divide(sinks, node, self.spans, postpone),
+            _ => self.sinks.bisect(sinks, &cluster).into_iter().for_each(postpone),
+        }
+    }
+
+    /// Judges a range of the kept sources, and keeps those that are still undecided from `first_kept` on.
+    fn sort(
+        &mut self,
+        sink: &Cluster,
+        modes: Modes,
+        candidates: Range<usize>,
+        first_kept: usize,
+        least_opened: f32,
+    ) {
+        let lists = &mut self.scratch.lists;
+        lists.pending.extend(&lists.kept.as_slice()[candidates]);
+        lists.kept.len = first_kept;
+        self.instructions.run(Sort {
+            rules: &self.rules,
+            sink,
+            modes,
+            least_opened,
+            sources: &mut self.sources,
+            lists,
+        });
+    }
+
+    fn kept_bodies(&self, first_kept: usize) -> u64 {
+        let kept = &self.scratch.lists.kept.as_slice()[first_kept..];
+        kept.iter().map(|&source| u64::from(self.sources.scratch.links[source as usize].body_count)).sum()
+    }
+
+    fn is_crowded(&self, cluster: &Cluster, first_kept: usize) -> bool {
+        // Nothing is gained by dividing a group that is small beside the region that it must sum directly.
+        (self.rules.tree_below_softening || cluster.radius > 0.5 * cluster.support)
+            && self.kept_bodies(first_kept) > CROWD
+    }
+
+    fn translate<const P: usize>(&mut self, cluster: &Cluster, local: &mut Local) {
+        let WalkScratch { lists: Lists { to_cluster: list, .. }, sums, counts, .. } = self.scratch;
+        counts.translations += list.len as u64;
+        let (kernel, sources, support) = (self.far_kernel, &*self.sources.scratch, cluster.support);
+        self.instructions.run(Translate::<P> { kernel, sources, list, support, sums, local });
+    }
+
+    /// Adds the direct sums to the local expansion, and writes the fields of a group of sinks.
+    fn finish<const P: usize>(&mut self, sinks: Range<usize>, local: &Local, direct: &[f32; 4 * SINK_GROUP]) {
+        let sinks = &self.sinks.all[sinks];
+        let mut offsets = [[0.0; SINK_GROUP]; 3];
+        for (index, sink) in sinks.iter().enumerate() {
+            [offsets[0][index], offsets[1][index], offsets[2][index]] = sink.offset_from(local.centre);
+        }
+        let mut far = [[0.0; SINK_GROUP]; 4];
+        self.instructions.run(Evaluate::<P, SINK_GROUP> {
+            local,
+            offsets: &offsets,
+            count: sinks.len(),
+            fields: &mut far,
+        });
+        let (acceleration_unit, potential_unit) = self.units;
+        for (index, sink) in sinks.iter().enumerate() {
+            let total = |k: usize| f64::from(far[k][index] + direct[4 * index + k]);
+            self.scratch.fields[sink.target as usize] = Field {
+                acceleration: [1, 2, 3].map(|k| (total(k) * acceleration_unit) as f32),
+                potential: (-total(0) * potential_unit) as f32,
+            };
+        }
+    }
+
+    /// M2P and P2P: the positive potential and the acceleration of each sink in turn.
+    fn sum_near_field<const P: usize>(
+        &mut self,
+        sinks: Range<usize>,
+        cluster: &Cluster,
+        first_kept: usize,
+    ) -> [f32; 4 * SINK_GROUP] {
+        self.scratch.counts.pairs += self.kept_bodies(first_kept) * sinks.len() as u64;
+        let WalkScratch { lists, direct: scratch, sink_sums: sums, counts, .. } = self.scratch;
+        let sinks = &self.sinks.all[sinks];
+        sums.resize(SINK_GROUP, Default::default());
+        sums[..sinks.len()].fill(Default::default());
+        counts.multipoles += (lists.to_sinks.len * sinks.len()) as u64;
+        let (kernel, sources, list) = (self.far_kernel, &*self.sources.scratch, &mut lists.to_sinks);
+        self.instructions.run(SumMultipoles::<P> { kernel, sources, list, sinks, sums });
+
+        self.instructions.run(Staging(
+            Stage {
+                leaves: &lists.kept.padded()[first_kept..],
+                sources: &mut self.sources,
+                frame: &self.frame,
+                cluster,
+                sink_count: sinks.len(),
+                reach: self.mesh.as_ref().map_or(f32::INFINITY, |mesh| mesh.reach_squared.sqrt()),
+            },
+            scratch,
+        ));
+        let mut fields = [0.0; 4 * SINK_GROUP];
+        let (centre, totals) = (cluster.centre, &mut fields);
+        let (mesh, set) = (&self.mesh.unwrap_or_default(), self.instructions);
+        match (self.mesh.is_some(), self.softening) {
+            (false, Softening::Wendland) => {
+                set.run(SumPairs::<false, false> { sinks, centre, mesh, scratch, sums, totals })
+            }
+            (false, Softening::Spline) => {
+                set.run(SumPairs::<false, true> { sinks, centre, mesh, scratch, sums, totals })
+            }
+            (true, Softening::Wendland) => {
+                set.run(SumPairs::<true, false> { sinks, centre, mesh, scratch, sums, totals })
+            }
+            (true, Softening::Spline) => {
+                set.run(SumPairs::<true, true> { sinks, centre, mesh, scratch, sums, totals })
+            }
+        }
+        fields
+    }
+}
