@@ -1,7 +1,7 @@
 //! The extent of each leaf, and of what a task is looking for.
 
 use apus_cells::{Bounds, Column, Table};
-use apus_lanes::{GROUP, Line};
+use apus_lanes::{GROUP, InstructionSet, Job, Lanes, Line};
 
 /// The largest of a group of values, in a shape that the compiler turns into vector code.
 #[inline(always)]
@@ -34,15 +34,9 @@ pub struct Leaves {
 
 impl Leaves {
     /// Measures the boxes. The table's padding must repeat its last row.
-    pub fn measure_boxes(&mut self, table: &Table, position: [Column; 3]) {
+    pub fn measure_boxes(&mut self, set: InstructionSet, table: &Table, position: [Column; 3]) {
         self.boxes.resize(table.len().div_ceil(GROUP), Bounds::EMPTY);
-        for (axis, column) in position.into_iter().enumerate() {
-            for (bounds, values) in self.boxes.iter_mut().zip(table.padded::<f64>(column).chunks_exact(GROUP))
-            {
-                (bounds.low[axis], bounds.high[axis]) =
-                    (extreme(values, |a, b| a < b), extreme(values, |a, b| a > b));
-            }
-        }
+        set.run(MeasureBoxes(&mut self.boxes, position.map(|column| table.padded(column))));
     }
 
     /// Measures the support radii. The table's padding must repeat its last row.
@@ -63,6 +57,22 @@ impl Leaves {
     }
 }
 
+struct MeasureBoxes<'a>(&'a mut [Bounds], [&'a [f64]; 3]);
+
+impl Job for MeasureBoxes<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(self) {
+        for (axis, coordinates) in self.1.into_iter().enumerate() {
+            for (bounds, values) in self.0.iter_mut().zip(coordinates.chunks_exact(GROUP)) {
+                (bounds.low[axis], bounds.high[axis]) =
+                    (extreme(values, |a, b| a < b), extreme(values, |a, b| a > b));
+            }
+        }
+    }
+}
+
 /// Where some targets are, and how far they reach.
 #[derive(Clone, Copy, Debug)]
 pub struct Region {
@@ -72,6 +82,8 @@ pub struct Region {
     pub spheres: Bounds,
     /// The largest search radius.
     pub radius: f64,
+    /// The least one.
+    pub least_radius: f64,
     /// Whether a source also counts if its own support reaches a target.
     pub mutual: bool,
 }
@@ -82,12 +94,19 @@ const SLACK: f64 = 1.001;
 impl Region {
     /// The region of targets with these positions and search radii.
     pub fn new(targets: impl IntoIterator<Item = ([f64; 3], f32)>, mutual: bool) -> Self {
-        let mut region = Self { centres: Bounds::EMPTY, spheres: Bounds::EMPTY, radius: 0.0, mutual };
+        let mut region = Self {
+            centres: Bounds::EMPTY,
+            spheres: Bounds::EMPTY,
+            radius: 0.0,
+            least_radius: f64::INFINITY,
+            mutual,
+        };
         for (position, radius) in targets {
             let (point, radius) = (Bounds { low: position, high: position }, SLACK * f64::from(radius));
             region.centres = region.centres.union(&point);
             region.spheres = region.spheres.union(&point.grown(radius));
             region.radius = if radius > region.radius { radius } else { region.radius };
+            region.least_radius = if radius < region.least_radius { radius } else { region.least_radius };
         }
         region
     }

@@ -57,7 +57,10 @@ fn a_failure_cancels_dependants_and_the_earliest_is_reported() {
         run(&Profile::new(false), |graph| {
             let failed: Vec<_> = (0..20).map(|k| graph.add(Task::new("fail"), move || Err(k))).collect();
             let all = graph.join("all", &failed);
-            let later = graph.add(Task::new("later").after(&[all]), || {ran.store(true, SeqCst); Ok(())});
+            let later = graph.add(Task::new("later").after(&[all]), || {
+                ran.store(true, SeqCst);
+                Ok(())
+            });
             graph.wait(&[later])
         })
     });
@@ -82,7 +85,10 @@ fn a_gated_task_waits_for_its_signal_and_is_profiled() {
     on_threads(2, || {
         let profile = Profile::new(true);
         let outcome = run::<(), _>(&profile, |graph| {
-            let gated = graph.add_gated(Task::new("receive"), || {seen.store(polls.load(SeqCst), SeqCst); Ok(())});
+            let gated = graph.add_gated(Task::new("receive"), || {
+                seen.store(polls.load(SeqCst), SeqCst);
+                Ok(())
+            });
             let user = graph.add(Task::new("use").after(&[gated]), || Ok(()));
             graph.wait_polling(&[user], || {
                 if polls.fetch_add(1, SeqCst) == 99 {

@@ -20,6 +20,10 @@ pub struct Dimensions {
 }
 
 impl Dimensions {
+    /// Those of a pure number.
+    pub const NONE: Self =
+        Self { mass: 0.0, length: 0.0, time: 0.0, current: 0.0, temperature: 0.0, scale_factor: 0.0 };
+
     /// Reads a product such as `a^-3 M L^-3` or `M^(1-gamma) L^(3gamma-1) t^-2`; the empty text is a
     /// pure number. `gamma` is the run's adiabatic index.
     pub fn parse(text: &str, gamma: f64) -> Result<Self, String> {

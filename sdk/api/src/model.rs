@@ -25,10 +25,7 @@ pub trait Model: Parameters {
 #[macro_export]
 macro_rules! register {
     ($model:ty) => {
-        #[allow(unexpected_cfgs, reason = "inventory names systems that this compiler may not know")]
-        const _: () = {
-            $crate::derived::submit!($crate::derived::Registration::of::<$model>(env!("CARGO_PKG_VERSION")));
-        };
+        $crate::derived::submit!($crate::derived::Registration::of::<$model>(env!("CARGO_PKG_VERSION")));
     };
 }
 

@@ -1,0 +1,129 @@
+//! `apus plugins`.
+
+use std::path::PathBuf;
+
+use apus_abi::declarations::{FieldInfo, ParameterInfo};
+use apus_engine::Observer;
+use apus_host::{Catalogue, Entry, SearchPath};
+use clap::{Args, Subcommand};
+
+use crate::Outcome;
+use crate::console::{Console, print};
+
+#[derive(Args)]
+pub struct Search {
+    /// A library, or a folder of them, to search first (repeatable)
+    #[arg(long, value_name = "PATH")]
+    plugin_path: Vec<PathBuf>,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// List the models, with the library that each would be taken from
+    List(Search),
+    /// Show a model's parameters and fields
+    Show {
+        /// The model
+        name: String,
+        #[command(flatten)]
+        search: Search,
+    },
+}
+
+impl Search {
+    fn catalogue(self) -> Outcome<Catalogue> {
+        let catalogue = Catalogue::search(&SearchPath::standard([self.plugin_path]))?;
+        catalogue.warnings.iter().for_each(|warning| Console::new(true, false).warn(warning));
+        Ok(catalogue)
+    }
+}
+
+pub fn execute(command: Command) -> Outcome {
+    match command {
+        Command::List(search) => {
+            let row = |Entry { info, library }: &Entry| {
+                [info.kind.clone(), info.name.clone(), info.version.clone(), library.location()]
+            };
+            print(&table(
+                ["KIND", "NAME", "VERSION", "LIBRARY"],
+                search.catalogue()?.entries().iter().map(row),
+            ));
+        }
+        Command::Show { name, search } => {
+            let catalogue = search.catalogue()?;
+            let pages: Vec<_> =
+                catalogue.entries().iter().filter(|entry| entry.info.name == name).map(page).collect();
+            if pages.is_empty() {
+                let nearest = apus_config::nearest(
+                    &name,
+                    catalogue.entries().iter().map(|entry| entry.info.name.as_str()),
+                );
+                let hint = nearest.map_or(String::new(), |nearest| format!("did you mean `{nearest}`? "));
+                return Err(
+                    format!("there is no model `{name}`; {hint}`apus plugins list` shows them all").into()
+                );
+            }
+            print(&pages.join("\n\n"));
+        }
+    }
+    Ok(())
+}
+
+fn table<const N: usize>(titles: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
+    let rows: Vec<_> = [titles.map(String::from)].into_iter().chain(rows).collect();
+    let widths: [_; N] =
+        std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
+    let line = |row: &[String; N]| {
+        row.iter()
+            .zip(widths)
+            .map(|(cell, width)| format!("{cell:width$}  "))
+            .collect::<String>()
+            .trim_end()
+            .to_owned()
+    };
+    rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+fn parameter_row(parameter: &ParameterInfo) -> [String; 5] {
+    let absent = if parameter.required { "required" } else { "none" };
+    let default = parameter.default.as_ref().map_or(absent.into(), ToString::to_string);
+    [
+        parameter.name.clone(),
+        default,
+        parameter.unit.clone(),
+        parameter.swift_key.clone().unwrap_or_default(),
+        parameter.help.clone(),
+    ]
+}
+
+fn field_row(field: &FieldInfo) -> [String; 5] {
+    [
+        field.name.clone(),
+        field.species.name().into(),
+        field.unit.clone(),
+        field.output.clone().unwrap_or_default(),
+        field.help.clone(),
+    ]
+}
+
+fn page(Entry { info, library }: &Entry) -> String {
+    let mut parts = vec![format!("{} {} ({})\n{}", info.name, info.version, library.location(), info.help)];
+    parts.push(format!(
+        "Choose it with `{} = \"{}\"` in [physics], or with --model {0}={1}.",
+        info.kind, info.name
+    ));
+    if !info.parameters.is_empty() {
+        let rows = table(
+            ["PARAMETER", "DEFAULT", "UNIT", "IN SWIFT FILES", "MEANING"],
+            info.parameters.iter().map(parameter_row),
+        );
+        parts.push(format!("In [models.{}]:\n{rows}", info.name));
+    }
+    if !info.fields.is_empty() {
+        parts.push(table(
+            ["FIELD", "OF", "UNIT", "IN SNAPSHOTS", "MEANING"],
+            info.fields.iter().map(field_row),
+        ));
+    }
+    parts.join("\n\n")
+}

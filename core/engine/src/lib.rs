@@ -1,0 +1,23 @@
+//! The runtime: start-up, steps and outputs. It knows kinds of physics, and never a model.
+//!
+//! Data flows one way: a [`Config`](apus_config::Config) and the header of the initial conditions become a
+//! [`Plan`]; that loads its particles into a [`Simulation`], which takes steps and writes outputs.
+
+mod error;
+mod observer;
+mod output;
+mod plan;
+mod setup;
+mod simulation;
+mod space;
+mod start;
+mod step;
+mod time;
+mod wire;
+
+pub use error::{Error, Result};
+pub use observer::{Observer, Progress};
+pub use plan::{Options, Plan};
+pub use setup::Outline;
+pub use simulation::{Ending, Simulation};
+pub use start::{Chunk, Generator};

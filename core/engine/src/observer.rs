@@ -1,0 +1,28 @@
+//! How the runtime speaks to its user.
+
+/// Where a run stands after a step.
+#[derive(Clone, Copy, Debug)]
+pub struct Progress {
+    /// The number of the step; 0 for the start.
+    pub step: u64,
+    /// The share of the timeline that is done.
+    pub fraction: f64,
+    /// The time; with cosmology, the age of the universe.
+    pub time: f64,
+    /// The scale factor, in a cosmological run.
+    pub scale_factor: Option<f64>,
+    /// The particles that the step updated.
+    pub updates: u64,
+    /// All particles.
+    pub particles: u64,
+}
+
+/// Takes the runtime's messages. Every rank makes the same calls.
+pub trait Observer {
+    /// Something that was done or assumed.
+    fn note(&mut self, message: &str);
+    /// Something that the user may not have meant.
+    fn warn(&mut self, message: &str);
+    /// A step has been taken.
+    fn step(&mut self, progress: &Progress);
+}

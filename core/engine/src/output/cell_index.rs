@@ -1,0 +1,155 @@
+//! Sorting the particles of a snapshot into the grid by which readers find regions.
+
+use apus_abi::declarations::Species;
+use apus_cells::{Bounds, Table};
+use apus_io::{CellContents, CellGrid};
+use bytemuck::{Pod, Zeroable};
+use rayon::prelude::*;
+
+use super::Outlook;
+use crate::Result;
+
+/// The grid aims at this many particles in a cell.
+const PER_CELL: f64 = 4096.0;
+const MOST_CELLS_PER_SIDE: f64 = 64.0;
+
+/// The particles of one species and one block that lie in one cell. Files hold pieces in their order.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Piece {
+    pub species: u32,
+    pub cell: u32,
+    pub block: u32,
+    pub count: u32,
+    bounds: Bounds,
+}
+
+impl Piece {
+    pub fn key(&self) -> [u32; 3] {
+        [self.species, self.cell, self.block]
+    }
+}
+
+pub struct CellIndex {
+    pub grid: CellGrid,
+    /// The box that the header gives.
+    pub box_size: [f64; 3],
+    /// The pieces of all ranks, in order.
+    pub pieces: Vec<Piece>,
+    /// Those of this rank, in order, with their rows.
+    mine: Vec<(Piece, Vec<u32>)>,
+}
+
+/// The run's box; or without one, a cube about the origin that holds every particle. Collective.
+fn extent(outlook: &Outlook<'_>) -> Result<Bounds> {
+    if let Some(high) = outlook.setup.outline.box_size {
+        return Ok(Bounds { low: [0.0; 3], high });
+    }
+    let farthest = |block| {
+        let contents =
+            outlook.space.read_predicted(block, outlook.setup, outlook.present, &mut Table::default())?;
+        let coordinates =
+            contents.tables().flat_map(|(species, table)| outlook.positions(species, table)).flatten();
+        Ok(coordinates.fold(f64::MIN_POSITIVE, |farthest, coordinate| farthest.max(coordinate.abs())))
+    };
+    let half_side =
+        1.01 * outlook.space.survey(outlook.ranks, farthest)?.into_iter().fold(f64::MIN_POSITIVE, f64::max);
+    Ok(Bounds { low: [-half_side; 3], high: [half_side; 3] })
+}
+
+fn empty_grid(extent: &Bounds, dimension: usize, particles: u64) -> CellGrid {
+    let sides = extent.sides();
+    let mut shape = [1; 3];
+    let per_longest =
+        libm::pow(particles as f64 / PER_CELL, 1.0 / dimension as f64).clamp(4.0, MOST_CELLS_PER_SIDE);
+    (0..dimension).for_each(|axis| {
+        shape[axis] = (per_longest * sides[axis] / extent.extent()).round().max(1.0) as usize
+    });
+    let cell_size = [0, 1, 2].map(|axis| sides[axis] / shape[axis] as f64);
+    CellGrid { shape, origin: extent.low, cell_size, contents: Default::default() }
+}
+
+fn cell_of(grid: &CellGrid, position: [f64; 3]) -> u32 {
+    let place = |axis: usize| {
+        (((position[axis] - grid.origin[axis]) / grid.cell_size[axis]) as usize).min(grid.shape[axis] - 1)
+    };
+    ((place(0) * grid.shape[1] + place(1)) * grid.shape[2] + place(2)) as u32
+}
+
+fn pieces_of(
+    outlook: &Outlook<'_>,
+    grid: &CellGrid,
+    block: u32,
+    scratch: &mut Table,
+) -> Result<Vec<(Piece, Vec<u32>)>> {
+    let mut pieces: Vec<(Piece, Vec<u32>)> = Vec::new();
+    for (species, table) in
+        outlook.space.read_predicted(block, outlook.setup, outlook.present, scratch)?.tables()
+    {
+        let positions = outlook.positions(species, table);
+        let mut placed: Vec<_> =
+            positions.iter().zip(0..).map(|(&position, row)| (cell_of(grid, position), row)).collect();
+        placed.sort_by_key(|&(cell, _)| cell);
+        for members in placed.chunk_by(|a, b| a.0 == b.0) {
+            let rows: Vec<u32> = members.iter().map(|&(_, row)| row).collect();
+            let bounds = Bounds::around(rows.iter().map(|&row| positions[row as usize]));
+            pieces.push((
+                Piece {
+                    species: species.index() as u32,
+                    cell: members[0].0,
+                    block,
+                    count: rows.len() as u32,
+                    bounds,
+                },
+                rows,
+            ));
+        }
+    }
+    Ok(pieces)
+}
+
+impl CellIndex {
+    /// Collective.
+    pub fn new(outlook: &Outlook<'_>) -> Result<Self> {
+        let extent = extent(outlook)?;
+        let mut grid = empty_grid(
+            &extent,
+            outlook.setup.outline.dimension,
+            outlook.space.summaries.read().root().count(),
+        );
+        let of_blocks = outlook
+            .space
+            .mine
+            .par_iter()
+            .map_init(Table::default, |scratch, &block| pieces_of(outlook, &grid, block, scratch));
+        let mut mine: Vec<_> = of_blocks.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+        mine.sort_by_key(|(piece, _)| piece.key());
+        let mut pieces =
+            outlook.ranks.all_gather(&mine.iter().map(|(piece, _)| *piece).collect::<Vec<_>>(), &mut || {});
+        pieces.sort_by_key(Piece::key);
+
+        for species in &outlook.setup.species {
+            grid.contents[species.index()] = vec![CellContents::default(); grid.shape.iter().product()];
+        }
+        for piece in &pieces {
+            let cell = &mut grid.contents[piece.species as usize][piece.cell as usize];
+            let Bounds { low: min, high: max } =
+                piece.bounds.union(&Bounds { low: cell.min, high: cell.max });
+            *cell = CellContents { count: cell.count + u64::from(piece.count), min, max };
+        }
+        Ok(Self { grid, box_size: extent.sides(), pieces, mine })
+    }
+
+    /// The number of particles of a species.
+    pub fn count(&self, species: Species) -> u64 {
+        self.grid.contents[species.index()].iter().map(|cell| cell.count).sum()
+    }
+
+    /// The rows of a piece, if it is this rank's.
+    pub fn rows(&self, piece: &Piece) -> Option<&[u32]> {
+        self.mine
+            .binary_search_by_key(&piece.key(), |(piece, _)| piece.key())
+            .ok()
+            .map(|index| &self.mine[index].1[..])
+    }
+}

@@ -1,0 +1,124 @@
+//! Particles as outputs show them: at one instant, with peculiar velocities and all derived fields.
+
+use apus_abi::declarations::Species;
+use apus_abi::plan::Stage;
+use apus_cells::Table;
+use apus_ranks::Ranks;
+
+use crate::Result;
+use crate::setup::Setup;
+use crate::simulation::State;
+use crate::space::Space;
+use crate::space::motion::{add_scaled, fill_by_bin, locate, set_triples, triples, wrap};
+use crate::time::Present;
+
+/// A run, seen at an instant between two steps.
+#[derive(Clone, Copy)]
+pub struct Outlook<'a> {
+    pub setup: &'a Setup,
+    pub space: &'a Space,
+    pub ranks: &'a Ranks,
+    pub state: &'a State,
+    pub present: &'a Present,
+}
+
+impl Outlook<'_> {
+    /// The positions of a predicted table, inside the box if it is periodic.
+    pub fn positions(&self, species: Species, table: &Table) -> Vec<[f64; 3]> {
+        let (mut positions, period) = (Vec::with_capacity(table.len()), self.setup.period);
+        locate(self.setup, self.present, species, table, &mut positions);
+        positions
+            .iter_mut()
+            .for_each(|position| *position = [0, 1, 2].map(|axis| wrap(position[axis], period[axis])));
+        positions
+    }
+
+    /// Hands over a frame with all the particles of each species that a block has.
+    pub fn visit(&self, block: u32, mut visit: impl FnMut(Species, &Table)) -> Result<()> {
+        let counts = self.space.read(block).particles.each_ref().map(|table| table.len() as u32);
+        let mut frame = Table::default();
+        for species in Species::ALL.into_iter().filter(|species| counts[species.index()] > 0) {
+            self.fill(block, species, &(0..counts[species.index()]).collect::<Vec<_>>(), &mut frame)?;
+            visit(species, &frame);
+        }
+        Ok(())
+    }
+
+    /// Fills a frame from some ascending rows of a block.
+    pub fn fill(&self, block: u32, species: Species, rows: &[u32], frame: &mut Table) -> Result<()> {
+        let (setup, present) = (self.setup, self.present);
+        let (columns, layout) = (setup.columns(species), setup.layout(species));
+        let contents = self.space.read_predicted(block, setup, present, frame)?;
+        frame.reshape(&layout.frame, rows.len());
+        frame.gather(contents.table(species), rows, layout.kept.columns());
+        drop(contents);
+        frame.zero(&layout.frame.columns()[layout.kept.columns().len()..]);
+
+        let positions = self.positions(species, frame);
+        set_triples(frame, columns.position, positions);
+        self.kick_to_present(species, frame);
+        self.derive(species, frame);
+        let a = present.epoch.scale_factor as f32;
+        for axis in 0..3 {
+            if species == Species::Gas {
+                frame.copy_column(columns.kicked_velocity[axis], columns.velocity[axis]);
+            }
+            frame.padded_mut::<f32>(columns.velocity[axis]).iter_mut().for_each(|velocity| *velocity /= a);
+        }
+        let outcome = setup.models.program(species, Stage::Output).run_hooks(&present.epoch, frame);
+        outcome.map_err(|fault| setup.blame(species, frame, present, fault))
+    }
+
+    /// A kicked velocity belongs to the middle of its step. This carries it to the present, forwards or back.
+    fn kick_to_present(&self, species: Species, frame: &mut Table) {
+        let (columns, since_middle) = (self.setup.columns(species), |bin| self.present.bin(bin).since_middle);
+        if let Some(acceleration) = columns.gravity_acceleration {
+            fill_by_bin(frame, columns.bin, columns.gravity_interval, |bin| since_middle(bin).gravity_kick);
+            add_scaled(frame, columns.kicked_velocity, acceleration, columns.gravity_interval);
+        }
+        if let Some(acceleration) = columns.mesh_acceleration {
+            frame
+                .padded_mut(columns.gravity_interval)
+                .fill(since_middle(self.state.mesh_bin).gravity_kick as f32);
+            add_scaled(frame, columns.kicked_velocity, acceleration, columns.gravity_interval);
+        }
+        if let Some(gas) = self.setup.gas_if(species) {
+            fill_by_bin(frame, columns.bin, gas.columns.hydro_interval, |bin| since_middle(bin).hydro_kick);
+            add_scaled(frame, columns.kicked_velocity, gas.columns.acceleration, gas.columns.hydro_interval);
+        }
+    }
+
+    /// Fills the runtime's own fields that exist only in outputs.
+    fn derive(&self, species: Species, frame: &mut Table) {
+        let (columns, layout) = (self.setup.columns(species), self.setup.layout(species));
+        if let Some(mesh) = columns.mesh_potential {
+            let [total, mesh] =
+                frame.split_mut([columns.potential, mesh]).map(bytemuck::cast_slice_mut::<_, f32>);
+            total.iter_mut().zip(mesh).for_each(|(total, mesh)| *total += *mesh);
+        }
+        if let Some(gravity) = &self.setup.gravity {
+            let [softenings, masses] = frame
+                .split_mut([layout.columns("softening")[0], columns.mass])
+                .map(bytemuck::cast_slice_mut::<_, f32>);
+            let of_species = self.present.softenings[species.index()];
+            softenings
+                .iter_mut()
+                .zip(masses)
+                .for_each(|(softening, mass)| *softening = gravity.softening(of_species, *mass));
+        }
+        if let Some(neutrinos) = self.setup.neutrinos.as_ref().filter(|_| species == Species::Neutrinos) {
+            let states: Vec<(u64, _)> =
+                frame.get(columns.id).iter().copied().zip(triples(frame, columns.velocity)).collect();
+            let [weight, speed, mass] =
+                ["weight", "sampled_speed", "microscopic_mass"].map(|name| layout.columns(name)[0]);
+            for (row, (id, velocity)) in states.into_iter().enumerate() {
+                frame.get_mut(weight)[row] = neutrinos.weight(id, velocity);
+                frame.get_mut(mass)[row] = neutrinos.sampler.microscopic_mass(id);
+                if neutrinos.is_weighted() {
+                    frame.get_mut(speed)[row] =
+                        (neutrinos.sampler.initial_speed(id) / self.present.epoch.scale_factor) as f32;
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! Sums over all particles. Each block is summed in its order and the blocks in theirs, so the bits repeat.
+
+use apus_abi::declarations::Species;
+use apus_cells::Table;
+use apus_io::StatisticsRow;
+use bytemuck::{Pod, Zeroable};
+
+use super::Outlook;
+use crate::Result;
+use crate::space::motion::triples;
+
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+struct Sums {
+    masses: [f64; Species::COUNT],
+    kinetic: f64,
+    thermal: f64,
+    potential: f64,
+    entropy: f64,
+    moment: [f64; 3],
+    momentum: [f64; 3],
+    angular_momentum: [f64; 3],
+}
+
+impl Sums {
+    fn add_particles(&mut self, outlook: &Outlook<'_>, species: Species, frame: &Table) {
+        let (columns, layout) = (outlook.setup.columns(species), outlook.setup.layout(species));
+        let masses = || frame.get::<f32>(columns.mass).iter().map(|&mass| f64::from(mass));
+        let weighted = |column| {
+            masses().zip(frame.get::<f32>(column)).map(|(mass, &value)| mass * f64::from(value)).sum::<f64>()
+        };
+        self.masses[species.index()] += masses().sum::<f64>();
+        // Neutrinos are relativistic at first, so that m v²/2 would mean nothing.
+        if species == Species::Neutrinos {
+            return;
+        }
+        self.potential += 0.5 * weighted(columns.potential);
+        if species == Species::Gas {
+            self.thermal += weighted(layout.columns("internal_energy")[0]);
+            self.entropy += weighted(layout.columns("entropy")[0]);
+        }
+        for ((mass, x), v) in
+            masses().zip(triples::<f64>(frame, columns.position)).zip(triples::<f32>(frame, columns.velocity))
+        {
+            let v = v.map(f64::from);
+            for (axis, (next, last)) in [(1, 2), (2, 0), (0, 1)].into_iter().enumerate() {
+                self.kinetic += 0.5 * mass * v[axis] * v[axis];
+                self.moment[axis] += mass * x[axis];
+                self.momentum[axis] += mass * v[axis];
+                self.angular_momentum[axis] += mass * (x[next] * v[last] - x[last] * v[next]);
+            }
+        }
+    }
+
+    fn merge(mut self, other: &Self) -> Self {
+        let totals = bytemuck::cast_slice_mut::<_, f64>(std::slice::from_mut(&mut self));
+        totals
+            .iter_mut()
+            .zip(bytemuck::cast_slice::<_, f64>(std::slice::from_ref(other)))
+            .for_each(|(total, part)| *total += part);
+        self
+    }
+}
+
+/// Collective.
+pub fn measure(outlook: Outlook<'_>) -> Result<StatisticsRow> {
+    let of_block = |block| {
+        let mut sums = Sums::default();
+        outlook.visit(block, |species, frame| sums.add_particles(&outlook, species, frame)).map(|()| sums)
+    };
+    let sums = outlook.space.survey(outlook.ranks, of_block)?.iter().fold(Sums::default(), Sums::merge);
+    let (epoch, mass) = (&outlook.present.epoch, |species: Species| sums.masses[species.index()]);
+    let total_mass = sums.masses.iter().sum::<f64>() - mass(Species::Neutrinos);
+    Ok(StatisticsRow {
+        step: outlook.state.steps,
+        time: epoch.time,
+        scale_factor: epoch.scale_factor,
+        total_mass,
+        gas_mass: mass(Species::Gas),
+        dark_matter_mass: mass(Species::DarkMatter) + mass(Species::Background),
+        sink_mass: mass(Species::Sinks),
+        star_mass: mass(Species::Stars),
+        black_hole_mass: mass(Species::BlackHoles),
+        kinetic_energy: sums.kinetic,
+        internal_energy: sums.thermal * epoch.sound_speed_factor * epoch.sound_speed_factor,
+        potential_energy: sums.potential / epoch.scale_factor,
+        entropy: sums.entropy,
+        centre_of_mass: sums.moment.map(|moment| if total_mass > 0.0 { moment / total_mass } else { 0.0 }),
+        momentum: sums.momentum,
+        angular_momentum: sums.angular_momentum,
+        ..StatisticsRow::default()
+    })
+}

@@ -1,0 +1,181 @@
+//! The particles of this rank in their blocks, and what every rank knows about all blocks.
+
+pub mod motion;
+mod owners;
+mod predict;
+mod rebuild;
+mod summary;
+
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Instant;
+
+use apus_abi::declarations::Species;
+use apus_cells::{CellTree, Column, Particles, Pyramid, Table};
+use apus_neighbours::{Leaves, Region};
+use apus_ranks::Ranks;
+use bytemuck::Pod;
+use parking_lot::{RwLock, RwLockReadGuard, RwLockWriteGuard};
+use rayon::prelude::*;
+
+pub use self::owners::assign;
+pub use self::rebuild::{Rebuild, in_block_order};
+pub use self::summary::Summary;
+use crate::Result;
+use crate::setup::Setup;
+use crate::time::{Present, Tick};
+
+/// The particles of one cell; or, for another rank's cell, a proxy with those columns that loops read.
+#[derive(Default)]
+pub struct Block {
+    pub particles: Particles,
+    /// The tick to which the gas's present columns, and the leaves, have been predicted.
+    pub predicted: Option<Tick>,
+    pub leaves: Leaves,
+    /// The updates of its particles since its gravity tree was built.
+    pub gravity_updates: u64,
+    /// In a proxy, the columns of the gas that are up to date.
+    pub held: Vec<Column>,
+}
+
+impl Block {
+    pub fn table(&self, species: Species) -> &Table {
+        &self.particles[species.index()]
+    }
+
+    pub fn table_mut(&mut self, species: Species) -> &mut Table {
+        &mut self.particles[species.index()]
+    }
+
+    /// The species that it has, with their tables.
+    pub fn tables(&self) -> impl Iterator<Item = (Species, &Table)> {
+        Species::ALL.into_iter().zip(&self.particles).filter(|(_, table)| !table.is_empty())
+    }
+
+    pub fn count(&self) -> usize {
+        self.particles.iter().map(Table::len).sum()
+    }
+}
+
+#[derive(Default)]
+struct Slot {
+    block: RwLock<Block>,
+    /// Nanoseconds of tasks since the last rebuild. They decide who owns the block, and nothing else.
+    cost: AtomicU64,
+}
+
+pub struct Space {
+    pub tree: CellTree,
+    /// The rank of each block.
+    pub owners: Vec<u32>,
+    rank: u32,
+    /// The blocks of this rank, ascending.
+    pub mine: Vec<u32>,
+    slots: Vec<OnceLock<Box<Slot>>>,
+    /// Changed only between tasks that read it.
+    pub summaries: RwLock<Pyramid<Summary>>,
+}
+
+impl Space {
+    /// `blocks` are those that `owners` gives to `rank`, in order.
+    pub fn new(
+        tree: CellTree,
+        owners: Vec<u32>,
+        rank: usize,
+        blocks: Vec<Block>,
+        summaries: &[Summary],
+    ) -> Self {
+        let mine: Vec<_> =
+            (0..owners.len() as u32).filter(|&block| owners[block as usize] as usize == rank).collect();
+        let mut slots: Vec<_> = owners.iter().map(|_| OnceLock::new()).collect();
+        for (&index, block) in mine.iter().zip(blocks) {
+            slots[index as usize] = Box::new(Slot { block: block.into(), cost: 0.into() }).into();
+        }
+        let summaries = Pyramid::new(&tree, summaries, Summary::merge).into();
+        Self { tree, owners, rank: rank as u32, mine, slots, summaries }
+    }
+
+    pub fn is_mine(&self, block: u32) -> bool {
+        self.owners[block as usize] == self.rank
+    }
+
+    fn slot(&self, block: u32) -> &Slot {
+        self.slots[block as usize].get_or_init(Box::default)
+    }
+
+    /// Hold one block at a time, and briefly: that is what keeps tasks from deadlock.
+    pub fn read(&self, block: u32) -> RwLockReadGuard<'_, Block> {
+        self.slot(block).block.read()
+    }
+
+    pub fn write(&self, block: u32) -> RwLockWriteGuard<'_, Block> {
+        self.slot(block).block.write()
+    }
+
+    /// A block of this rank, with its gas predicted to the present. Whoever asks first does that.
+    pub fn read_predicted(
+        &self,
+        block: u32,
+        setup: &Setup,
+        present: &Present,
+        scratch: &mut Table,
+    ) -> Result<RwLockReadGuard<'_, Block>> {
+        let guard = self.read(block);
+        if guard.predicted == Some(present.tick) {
+            return Ok(guard);
+        }
+        drop(guard);
+        let mut guard = self.write(block);
+        guard.predict(setup, present, scratch)?;
+        Ok(RwLockWriteGuard::downgrade(guard))
+    }
+
+    /// One value for each block of every rank, in the blocks' order, so that sums over them are repeatable.
+    pub fn survey<T: Pod + Send>(
+        &self,
+        ranks: &Ranks,
+        value: impl Fn(u32) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let mine = self.mine.par_iter().map(|&block| value(block)).collect::<Result<Vec<_>>>()?;
+        Ok(in_block_order(ranks.all_gather(&mine, &mut || {}), &self.owners))
+    }
+
+    /// Predicts all the gas of this rank.
+    pub fn predict_all(&self, setup: &Setup, present: &Present) -> Result<()> {
+        let predict = |scratch: &mut Table, &block: &u32| self.write(block).predict(setup, present, scratch);
+        self.mine.par_iter().try_for_each_init(Table::default, predict)
+    }
+
+    /// Frees the proxy of another rank's block.
+    pub fn drop_proxy(&mut self, block: u32) {
+        self.slots[block as usize].take();
+    }
+
+    /// Does some work, and charges its time to a block.
+    pub fn charge<T>(&self, block: u32, work: impl FnOnce() -> T) -> T {
+        let start = Instant::now();
+        let result = work();
+        self.slot(block).cost.fetch_add(start.elapsed().as_nanos() as u64, Ordering::Relaxed);
+        result
+    }
+
+    /// The blocks of all ranks in which a step ends at a tick that is the next to come.
+    pub fn active_blocks(&self, tick: Tick) -> Vec<u32> {
+        let mut blocks = Vec::new();
+        self.summaries
+            .read()
+            .find(&self.tree, &|summary| summary.next_tick == tick, &mut |block| blocks.push(block as u32));
+        blocks
+    }
+
+    /// Lists the images of blocks whose gas may meet a region, in an order that no rank count changes.
+    pub fn gas_near(&self, region: &Region, period: [f64; 3], found: &mut Vec<(u32, [f64; 3])>) {
+        let summaries = self.summaries.read();
+        found.clear();
+        for offset in region.images(&summaries.root().gas, summaries.root().support, period) {
+            let region = region.shifted(offset.map(|offset| -offset));
+            let meets = |summary: &Summary| region.meets(&summary.gas, summary.support);
+            summaries.find(&self.tree, &meets, &mut |block| found.push((block as u32, offset)));
+        }
+    }
+}

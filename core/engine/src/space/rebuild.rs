@@ -1,0 +1,196 @@
+//! Rebuilding: a new tree for the present positions, and every particle in the block that holds it.
+
+use apus_abi::declarations::Species;
+use apus_cells::{Bounds, CellTree, Column, Parcel, Particles, Remainder, RowLayout, Schema, Table};
+use apus_ranks::Ranks;
+use rayon::prelude::*;
+
+use super::motion::{locate, wrap};
+use super::{Block, Space, Summary, assign};
+use crate::Result;
+use crate::setup::Setup;
+use crate::time::Present;
+use crate::wire::{Put, Take};
+
+/// The most particles in a block, unless they coincide.
+const BLOCK_LIMIT: u64 = 1200;
+/// In very large runs blocks grow instead, since every rank holds a summary of each.
+const MOST_BLOCKS: u64 = 1 << 20;
+
+pub struct Rebuild<'a> {
+    pub setup: &'a Setup,
+    pub present: &'a Present,
+    pub ranks: &'a Ranks,
+}
+
+impl Schema for Rebuild<'_> {
+    fn layout(&self, species: usize) -> &RowLayout {
+        &self.setup.layout(Species::ALL[species]).kept
+    }
+
+    fn ids(&self, species: usize) -> Column {
+        self.setup.columns(Species::ALL[species]).id
+    }
+
+    fn is_searched(&self, species: usize) -> bool {
+        species == Species::Gas.index()
+    }
+
+    fn locate(&self, species: usize, table: &Table, positions: &mut Vec<[f64; 3]>) {
+        positions.clear();
+        locate(self.setup, self.present, Species::ALL[species], table, positions);
+    }
+}
+
+impl Rebuild<'_> {
+    /// The first tree, for particles in any order. `adjust` may change each block before it is summarised.
+    pub fn first(&self, holdings: Vec<Particles>, adjust: impl Fn(&mut Block) + Sync) -> Result<Space> {
+        self.distribute(None, holdings, adjust)
+    }
+
+    /// The next tree. The gas must have been predicted.
+    pub fn next(&self, space: &mut Space) -> Result<()> {
+        let holdings =
+            space.mine.iter().map(|&block| std::mem::take(&mut space.write(block).particles)).collect();
+        *space = self.distribute(Some(space), holdings, |_| {})?;
+        Ok(())
+    }
+
+    fn distribute(
+        &self,
+        old: Option<&Space>,
+        mut holdings: Vec<Particles>,
+        adjust: impl Fn(&mut Block) + Sync,
+    ) -> Result<Space> {
+        let (setup, ranks) = (self.setup, self.ranks);
+        let extent = holdings
+            .par_iter_mut()
+            .map(|holding| self.confine(holding))
+            .reduce(|| Bounds::EMPTY, |a, b| a.union(&b));
+        let start = self.starting_tree(old.map(|old| &old.tree), extent);
+        let limit = BLOCK_LIMIT.max(2 * setup.outline.counts.iter().sum::<u64>() / MOST_BLOCKS);
+        let routing = apus_cells::route(&start, &holdings, self, limit, |counts| ranks.sum(counts));
+        let (tree, owners) = (routing.tree, assign(&routing.counts, ranks.size()));
+
+        // A block whose cell lives on at this rank keeps its tables; all else travels in parcels.
+        let heir = |holding: usize| {
+            let cell = old.map(|old| old.tree.cell(old.mine[holding] as usize))?;
+            let block = tree.block_at(cell.centre());
+            (tree.cell(block) == cell && owners[block] as usize == ranks.rank()).then_some(block as u32)
+        };
+        let dispatch = |(index, (holding, destinations))| {
+            (heir(index), apus_cells::dispatch(holding, &destinations, heir(index), self))
+        };
+        let dispatched: Vec<_> =
+            holdings.into_par_iter().zip(routing.destinations).enumerate().map(dispatch).collect();
+
+        let mine: Vec<_> =
+            (0..owners.len()).filter(|&block| owners[block] as usize == ranks.rank()).collect();
+        let place = |block: u32| mine.partition_point(|&earlier| earlier < block as usize);
+        let mut contents: Vec<(Remainder, Vec<Parcel>)> = mine.iter().map(|_| Default::default()).collect();
+        let mut parcels = Vec::new();
+        for (heir, (remainder, leaving)) in dispatched {
+            parcels.extend(leaving);
+            if let Some(heir) = heir {
+                contents[place(heir)].0 = remainder;
+            }
+        }
+        for parcel in self.deliver(parcels, &owners)? {
+            contents[place(parcel.block)].1.push(parcel);
+        }
+
+        let assemble = |((remainder, parcels), &index)| {
+            let cell = tree.cell(index);
+            let mut block = Block {
+                particles: apus_cells::assemble(remainder, parcels, &cell, self),
+                ..Block::default()
+            };
+            adjust(&mut block);
+            block.measure(setup, self.present);
+            (Summary::of(&block, &cell, setup, self.present), block)
+        };
+        let (summaries, blocks): (Vec<_>, Vec<_>) = contents.into_par_iter().zip(&mine).map(assemble).unzip();
+        let summaries = in_block_order(ranks.all_gather(&summaries, &mut || {}), &owners);
+        Ok(Space::new(tree, owners, ranks.rank(), blocks, &summaries))
+    }
+
+    /// Wraps particles into a periodic box, or drops those that have left an open one. Returns their extent.
+    fn confine(&self, holding: &mut Particles) -> Bounds {
+        let (setup, mut positions, mut extent) = (self.setup, Vec::new(), Bounds::EMPTY);
+        for (species, table) in Species::ALL.into_iter().zip(holding).filter(|(_, table)| !table.is_empty()) {
+            self.locate(species.index(), table, &mut positions);
+            let around = Bounds::around(positions.iter().copied());
+            extent = extent.union(&around);
+            let Some(walls) =
+                self.walls().filter(|walls| !(walls.contains(around.low) && walls.contains(around.high)))
+            else {
+                continue;
+            };
+            if !setup.config.initial_conditions.periodic {
+                let inside: Vec<_> =
+                    (0..table.len() as u32).filter(|&row| walls.contains(positions[row as usize])).collect();
+                *table = table.select(self.layout(species.index()), &inside);
+                continue;
+            }
+            let anchored = setup.gas_if(species).map(|gas| gas.columns.anchored_position);
+            for columns in [setup.columns(species).position].into_iter().chain(anchored) {
+                for axis in 0..3 {
+                    for (stored, position) in table.get_mut::<f64>(columns[axis]).iter_mut().zip(&positions) {
+                        *stored += wrap(position[axis], setup.period[axis]) - position[axis];
+                    }
+                }
+                table.pad(&columns);
+            }
+        }
+        extent
+    }
+
+    fn walls(&self) -> Option<Bounds> {
+        self.setup.outline.box_size.map(|high| Bounds { low: [0.0; 3], high })
+    }
+
+    /// The old tree if its root still holds everything. Without a box the root is a cube with room to spare.
+    fn starting_tree(&self, old: Option<&CellTree>, extent: Bounds) -> CellTree {
+        let dimension = self.setup.outline.dimension;
+        if let Some(walls) = self.walls() {
+            return old.cloned().unwrap_or_else(|| CellTree::new(walls, dimension));
+        }
+        let extent = self.ranks.all_gather(&[extent], &mut || {}).iter().fold(Bounds::EMPTY, Bounds::union);
+        match old {
+            Some(old) if old.root().contains(extent.low) && old.root().contains(extent.high) => old.clone(),
+            _ => {
+                let (centre, half_side) =
+                    (extent.centre(), if extent.extent() > 0.0 { extent.extent() } else { 1.0 });
+                CellTree::new(Bounds { low: centre, high: centre }.grown(half_side), dimension)
+            }
+        }
+    }
+
+    /// Sends parcels to the owners of their blocks, and returns those for this rank.
+    fn deliver(&self, mut parcels: Vec<Parcel>, owners: &[u32]) -> Result<Vec<Parcel>> {
+        let mut outgoing = vec![Vec::new(); self.ranks.size()];
+        let owner = |parcel: &Parcel| owners[parcel.block as usize] as usize;
+        for parcel in parcels.extract_if(.., |parcel| owner(parcel) != self.ranks.rank()) {
+            let message = &mut outgoing[owner(&parcel)];
+            message.put([parcel.block, parcel.species]);
+            message.put_packet(&parcel.packet);
+        }
+        for message in self.ranks.exchange(outgoing, &mut || {}) {
+            let mut message = Take(&message);
+            while !message.is_empty() {
+                let [block, species] = message.one()?;
+                parcels.push(Parcel { block, species, packet: message.packet()? });
+            }
+        }
+        Ok(parcels)
+    }
+}
+
+/// Reorders one value per block, gathered rank by rank, by the blocks' numbers.
+pub fn in_block_order<T: Copy>(gathered: Vec<T>, owners: &[u32]) -> Vec<T> {
+    let mut blocks: Vec<_> = (0..owners.len()).collect();
+    blocks.sort_by_key(|&block| owners[block]);
+    let mut ordered = gathered.clone();
+    blocks.into_iter().zip(gathered).for_each(|(block, value)| ordered[block] = value);
+    ordered
+}

@@ -1,0 +1,164 @@
+//! What all ranks know about a block. It holds until one of the block's particles is next kicked.
+
+use apus_abi::declarations::Species;
+use apus_cells::{Bounds, Table};
+use apus_lanes::{GROUP, Job, Lanes, Line, Real};
+use bytemuck::{Pod, Zeroable};
+
+use super::Block;
+use super::motion::{drift_velocity, triples};
+use crate::setup::{Gas, Setup};
+use crate::time::{Present, Tick, timeline};
+
+/// Collisionless particles have strayed by one unit when they have crossed this much of their cell.
+const STRAY_PER_CELL: f64 = 0.1;
+/// The particles of a table that are asked for their speed.
+const SPEED_SAMPLE: usize = 32;
+
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Summary {
+    /// Holds the gas until the end of each particle's step.
+    pub gas: Bounds,
+    /// Bounds its support radii for as long.
+    pub support: f32,
+    /// How fast the particles spoil the tree, per drift operator: the gas in smoothing lengths.
+    pub stray_rate: f32,
+    /// When the next step ends.
+    pub next_tick: Tick,
+    /// The number of particles whose step ends then, and how many of them are gas and stars.
+    pub due: [u64; 3],
+    pub counts: [u64; Species::COUNT],
+    /// The lowest bin.
+    pub lowest_bin: u64,
+}
+
+impl Summary {
+    pub const EMPTY: Self = Self {
+        gas: Bounds::EMPTY,
+        support: 0.0,
+        stray_rate: 0.0,
+        next_tick: Tick::MAX,
+        due: [0; 3],
+        counts: [0; Species::COUNT],
+        lowest_bin: u64::MAX,
+    };
+
+    pub fn merge(&self, other: &Self) -> Self {
+        let next_tick = self.next_tick.min(other.next_tick);
+        let due =
+            |summary: &Self, kind: usize| if summary.next_tick == next_tick { summary.due[kind] } else { 0 };
+        Self {
+            gas: self.gas.union(&other.gas),
+            support: self.support.max(other.support),
+            stray_rate: self.stray_rate.max(other.stray_rate),
+            next_tick,
+            due: [0, 1, 2].map(|kind| due(self, kind) + due(other, kind)),
+            counts: std::array::from_fn(|species| self.counts[species] + other.counts[species]),
+            lowest_bin: self.lowest_bin.min(other.lowest_bin),
+        }
+    }
+
+    pub fn count(&self) -> u64 {
+        self.counts.iter().sum()
+    }
+
+    /// The summary of a block whose gas is predicted to the present.
+    pub fn of(block: &Block, cell: &Bounds, setup: &Setup, present: &Present) -> Self {
+        let bins = |species| block.table(species).get::<u8>(setup.columns(species).bin);
+        let lowest = block
+            .tables()
+            .map(|(species, _)| bins(species).iter().fold(u8::MAX, |lowest, &bin| lowest.min(bin)))
+            .min();
+        let Some(lowest) = lowest else { return Self::EMPTY };
+        let mut summary =
+            Self { next_tick: present.bin(lowest).end, lowest_bin: lowest.into(), ..Self::EMPTY };
+        let highest = timeline::highest_active(summary.next_tick);
+        let mut strayed = 0.0;
+        for (species, table) in block.tables() {
+            let due = bins(species).iter().map(|&bin| u32::from(bin <= highest)).sum::<u32>().into();
+            summary.counts[species.index()] = table.len() as u64;
+            summary.due[0] += due;
+            match species {
+                Species::Gas => summary.due[1] = due,
+                Species::Stars => summary.due[2] = due,
+                _ => {}
+            }
+            strayed += table.len() as f64 * stray_rate(species, table, cell, setup, present);
+        }
+        summary.stray_rate = (strayed / block.count() as f64) as f32;
+
+        let table = block.table(Species::Gas);
+        if let Some(gas) = setup.gas.as_ref().filter(|_| !table.is_empty()) {
+            let ([low, high], length) = setup.instructions.run(Sweep { setup, gas, present, table });
+            let now = block.leaves.bounds();
+            summary.gas = now.shifted(low).union(&now.shifted(high));
+            summary.support = length * gas.support_ratio();
+        }
+        summary
+    }
+}
+
+fn stray_rate(species: Species, table: &Table, cell: &Bounds, setup: &Setup, present: &Present) -> f64 {
+    let sample = triples::<f32>(table, setup.columns(species).kicked_velocity)
+        .enumerate()
+        .step_by(table.len().div_ceil(SPEED_SAMPLE));
+    let lengths = setup.gas_if(species).map(|gas| table.get::<f32>(gas.columns.smoothing_length));
+    let (sum, count) = sample.fold((0.0, 0.0), |(sum, count), (row, velocity)| {
+        let speed =
+            drift_velocity(setup, present, species, velocity).iter().map(|v| v * v).sum::<f64>().sqrt();
+        (
+            sum + speed / lengths.map_or(STRAY_PER_CELL * cell.extent(), |lengths| lengths[row].into()),
+            count + 1.0,
+        )
+    });
+    sum / count
+}
+
+/// The least and greatest displacement along each axis, and the largest h, until the steps end.
+struct Sweep<'a> {
+    setup: &'a Setup,
+    gas: &'a Gas,
+    present: &'a Present,
+    table: &'a Table,
+}
+
+impl Job for Sweep<'_> {
+    type Output = ([[f64; 3]; 2], f32);
+
+    #[inline(always)]
+    fn run<L: Lanes>(self) -> Self::Output {
+        /// Covers the rounding of this estimate, which is made in single precision.
+        const MARGIN: f32 = 1.001;
+        let Self { setup, gas, present, table } = self;
+        let (shared, own) = (setup.columns(Species::Gas), &gas.columns);
+        // Backwards along each axis, forwards along each, and the smoothing length.
+        let mut extremes = [Real::<L>::zero(); 7];
+        for (group, bins) in table.padded::<u8>(shared.bin).chunks_exact(GROUP).enumerate() {
+            let mut drifts = Line::default();
+            for (drift, &bin) in drifts.0.iter_mut().zip(bins) {
+                *drift = MARGIN * present.bin(bin).remaining_drift as f32;
+            }
+            for lane in (0..GROUP).step_by(L::WIDTH) {
+                let (row, drift) = (group * GROUP + lane, Real::<L>::load(&drifts.0[lane..]));
+                for axis in 0..3 {
+                    let moved = table.load(shared.kicked_velocity[axis], row) * drift;
+                    (extremes[axis], extremes[axis + 3]) =
+                        (extremes[axis].max(-moved), extremes[axis + 3].max(moved));
+                }
+                let exponent = table.load(own.smoothing_length_rate, row) * drift
+                    / table.load(own.anchored_smoothing_length, row);
+                extremes[6] =
+                    extremes[6].max(table.load(own.smoothing_length, row) * exponent.max(0.0).exp());
+            }
+        }
+        let mut found = [0.0; 7];
+        for (found, extreme) in found.iter_mut().zip(extremes) {
+            let mut lanes = Line::default();
+            extreme.store(&mut lanes.0);
+            *found = lanes.0.into_iter().fold(0.0, f32::max);
+        }
+        let along = |first: usize, sign: f64| [0, 1, 2].map(|axis| sign * f64::from(found[first + axis]));
+        ([along(0, -1.0), along(3, 1.0)], MARGIN * found[6])
+    }
+}

@@ -1,0 +1,177 @@
+//! Particles as initial conditions give them, and their way into tables.
+
+use apus_abi::declarations::{Element, Species};
+use apus_cells::Table;
+use apus_host::{Fault, Field};
+
+use crate::Result;
+use crate::error::refuse;
+use crate::setup::{Setup, energy_at_temperature};
+use crate::space::motion::{set_triples, triples, wrap};
+use crate::time::Present;
+
+/// The dataset of the physical energy per mass. The field that it fills also takes an initial temperature.
+pub const ENERGY_DATASET: &str = "InternalEnergy";
+
+/// What every particle starts with, in internal units.
+#[derive(Clone, Debug)]
+pub struct Chunk {
+    /// The species of all of them.
+    pub species: Species,
+    /// Comoving positions.
+    pub positions: Vec<[f64; 3]>,
+    /// Peculiar velocities, a dx/dt.
+    pub velocities: Vec<[f64; 3]>,
+    /// Masses.
+    pub masses: Vec<f64>,
+    /// IDs.
+    pub ids: Vec<u64>,
+}
+
+impl Chunk {
+    /// A table with these values, and zero in all other fields.
+    pub(crate) fn to_table(&self, setup: &Setup) -> Result<Table> {
+        let (columns, a) = (setup.columns(self.species), setup.clock.scale_factor(0));
+        let mut table = Table::new(&setup.layout(self.species).kept, self.ids.len());
+        set_triples(&mut table, columns.position, self.positions.iter().copied());
+        set_triples(
+            &mut table,
+            columns.velocity,
+            self.velocities.iter().map(|velocity| velocity.map(|component| (a * component) as f32)),
+        );
+        table
+            .get_mut::<f32>(columns.mass)
+            .iter_mut()
+            .zip(&self.masses)
+            .for_each(|(stored, &mass)| *stored = mass as f32);
+        table.get_mut(columns.id).copy_from_slice(&self.ids);
+        Ok(table)
+    }
+}
+
+pub fn is_thermal(field: &Field) -> bool {
+    field.info.element == Element::F32 && field.info.inputs.iter().any(|dataset| dataset == ENERGY_DATASET)
+}
+
+/// The energy per mass that replaces that of the initial conditions, if one does.
+pub fn initial_energy(setup: &Setup) -> Option<f64> {
+    let hydro = setup.config.hydro.as_ref().filter(|hydro| hydro.initial_temperature > 0.0)?;
+    Some(energy_at_temperature(&setup.config, hydro, hydro.initial_temperature))
+}
+
+/// Gas that no file describes has only a temperature to start from.
+pub fn check_invented_gas(setup: &Setup) -> Result<()> {
+    for field in setup.layout(Species::Gas).fields.iter().filter(|field| field.info.input_required) {
+        if !is_thermal(field) {
+            refuse!(
+                "generated gas has no `{}`, which a model needs; read the gas from a file",
+                field.info.inputs.join("` or `")
+            );
+        } else if initial_energy(setup).is_none() {
+            refuse!(
+                "generated gas needs a temperature; set `hydro.initial_temperature` (SPH:initial_temperature)"
+            );
+        }
+    }
+    Ok(())
+}
+
+/// Applies the last settings to a freshly read table, and checks its values.
+pub fn finish(setup: &Setup, present: &Present, species: Species, table: &mut Table) -> Result<()> {
+    let (columns, layout, given) =
+        (setup.columns(species), setup.layout(species), &setup.config.initial_conditions);
+    for axis in 0..3 {
+        if axis < setup.outline.dimension {
+            let place =
+                |position: &mut f64| *position = wrap(*position + given.shift[axis], setup.period[axis]);
+            table.get_mut(columns.position[axis]).iter_mut().for_each(place);
+        } else {
+            table.zero(&[columns.position[axis], columns.velocity[axis]]);
+        }
+    }
+    if let Some(gas) = setup.gas_if(species) {
+        (0..3).for_each(|axis| table.copy_column(columns.velocity[axis], columns.kicked_velocity[axis]));
+        table
+            .get_mut::<f32>(gas.columns.smoothing_length)
+            .iter_mut()
+            .for_each(|h| *h *= given.smoothing_length_scaling as f32);
+        for (field, energy) in
+            layout.fields.iter().filter(|field| is_thermal(field)).zip(initial_energy(setup))
+        {
+            table.get_mut(field.columns[0]).fill(energy as f32);
+        }
+    }
+    let sampled = setup.config.neutrinos.as_ref().is_some_and(|neutrinos| neutrinos.generate_velocities);
+    if let Some(neutrinos) = setup.neutrinos.as_ref().filter(|_| species == Species::Neutrinos) {
+        let ids = table.get::<u64>(columns.id).to_vec();
+        if sampled {
+            set_triples(
+                table,
+                columns.velocity,
+                ids.iter()
+                    .map(|&id| neutrinos.sampler.initial_velocity(id).map(|component| component as f32)),
+            );
+        }
+        // δf masses are weighted from the first force on: unweighted ones would only add noise to it.
+        let is_weighted = neutrinos.method == apus_config::NeutrinoMethod::DeltaF;
+        if sampled || is_weighted {
+            let weight = |id, velocity| if is_weighted { neutrinos.weight(id, velocity) } else { 1.0 };
+            let masses = ids
+                .iter()
+                .zip(triples(table, columns.velocity))
+                .map(|(&id, velocity)| (weight(id, velocity) * neutrinos.sampler.mass(id)) as f32);
+            let masses: Vec<_> = masses.collect();
+            table.get_mut(columns.mass).copy_from_slice(&masses);
+        }
+    }
+    table.pad(layout.kept.columns());
+    check_values(setup, species, table).map_err(|fault| setup.blame(species, table, present, fault))
+}
+
+fn check_values(setup: &Setup, species: Species, table: &Table) -> std::result::Result<(), Fault> {
+    let fault = |row, what: String| Err(Fault { row, message: format!("in the initial conditions, {what}") });
+    let columns = setup.columns(species);
+    for (row, position) in triples::<f64>(table, columns.position).enumerate() {
+        if !position.iter().all(|coordinate| coordinate.is_finite()) {
+            return fault(row, format!("its `position` is {position:?}; correct the file"));
+        }
+        if let Some(sides) = setup
+            .outline
+            .box_size
+            .filter(|sides| !(0..3).all(|axis| (0.0..sides[axis]).contains(&position[axis])))
+        {
+            let remedy =
+                "move the particles with `initial_conditions.shift`, or give a BoxSize of 0 for open space";
+            return fault(
+                row,
+                format!("it is at {position:?}, outside the box from the origin to {sides:?}; {remedy}"),
+            );
+        }
+    }
+    let is_read = |field: &&Field| {
+        !field.info.inputs.is_empty() || ["velocity", "mass"].contains(&field.info.name.as_str())
+    };
+    for field in
+        setup.layout(species).fields.iter().filter(is_read).filter(|field| field.info.element == Element::F32)
+    {
+        let (least, rule) = match (field.info.name.as_str(), species) {
+            ("mass", Species::Gas) => (f32::MIN_POSITIVE, " and positive"),
+            ("mass", Species::Neutrinos) => (f32::MIN, ""),
+            (name, _) if name == "mass" || field.info.non_negative => (0.0, " and not negative"),
+            _ => (f32::MIN, ""),
+        };
+        for values in field.columns.iter().map(|&column| table.get::<f32>(column)) {
+            if let Some(row) = values.iter().position(|value| !(least..=f32::MAX).contains(value)) {
+                let remedy = "correct the file, or choose internal units in which it fits single precision";
+                return fault(
+                    row,
+                    format!(
+                        "its `{}` is {:e}, but must be finite{rule}; {remedy}",
+                        field.info.name, values[row]
+                    ),
+                );
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,155 @@
+//! From initial conditions to particles in blocks.
+
+mod checks;
+mod chunk;
+mod file;
+mod generate;
+mod rearrange;
+mod smoothing;
+
+use apus_abi::declarations::Species;
+use apus_abi::plan::Stage;
+use apus_cells::{Particles, Table};
+use apus_config::{Config, Source};
+use apus_io::MetadataGroup;
+use apus_ranks::Ranks;
+use rayon::prelude::*;
+
+pub use self::checks::{Masses, weigh};
+pub use self::chunk::Chunk;
+use self::file::File;
+pub use self::generate::Generator;
+use crate::error::refuse;
+use crate::setup::{Outline, Setup};
+use crate::space::{Rebuild, Space};
+use crate::time::Present;
+use crate::{Observer, Result};
+
+/// The rows that are read, and held as one piece, at a time.
+const CHUNK: u64 = 1 << 15;
+
+enum Supply {
+    File(Box<File>),
+    Generated(Generator),
+}
+
+/// Initial conditions of which only the header has been read.
+pub struct Start {
+    supply: Supply,
+    /// The run that they make, once split and replicated as asked.
+    pub outline: Outline,
+    pub metadata: Option<MetadataGroup>,
+}
+
+impl Start {
+    pub fn open(config: &Config, observer: &mut dyn Observer) -> Result<Self> {
+        let (supply, mut outline, metadata) = match &config.initial_conditions.source {
+            Source::File(path) => {
+                let mut file = File::open(path, config, observer)?;
+                let (outline, metadata) = (file.outline.clone(), file.metadata(config, observer)?);
+                (Supply::File(Box::new(file)), outline, metadata)
+            }
+            Source::Generated(settings) => {
+                let generator = Generator::new(config, settings)?;
+                let (outline, metadata) = (generator.outline(), generator.metadata());
+                (Supply::Generated(generator), outline, Some(metadata))
+            }
+        };
+        rearrange::extend_outline(config, &mut outline)?;
+        match (config.hydro.is_some(), outline.counts[Species::Gas.index()] > 0) {
+            (true, false) => refuse!(
+                "hydrodynamics is on, but there is no gas; turn it off, or set `initial_conditions.generate_gas`"
+            ),
+            (false, true) => {
+                refuse!("gas is to be generated, but hydrodynamics is off; turn it on, or generate no gas")
+            }
+            _ if outline.counts.iter().all(|&count| count == 0) => {
+                refuse!(
+                    "the initial conditions hold no particle that this run's physics acts on; turn on hydrodynamics or gravity"
+                )
+            }
+            _ => Ok(Self { supply, outline, metadata }),
+        }
+    }
+
+    /// Checks that the input has all that the models need, without reading a particle.
+    pub fn check(&self, setup: &Setup) -> Result<()> {
+        match &self.supply {
+            Supply::File(file) => file.check(setup),
+            Supply::Generated(_) => chunk::check_invented_gas(setup),
+        }?;
+        if setup.config.initial_conditions.generate_gas { chunk::check_invented_gas(setup) } else { Ok(()) }
+    }
+
+    /// Reads this rank's share, and sorts all particles into blocks. Collective.
+    pub fn load(
+        self,
+        setup: &Setup,
+        present: &Present,
+        ranks: &Ranks,
+        observer: &mut dyn Observer,
+    ) -> Result<Space> {
+        let mut holdings: Vec<Particles> = Vec::new();
+        let mut keep = |species: Species, table: Table| {
+            let mut holding = Particles::default();
+            holding[species.index()] = table;
+            holdings.push(holding);
+        };
+        match self.supply {
+            Supply::File(mut file) => file.read(setup, ranks, observer, &mut keep)?,
+            Supply::Generated(generator) => generator.generate(&setup.config, ranks, &mut |chunk| {
+                keep(chunk.species, chunk.to_table(setup)?);
+                Ok(())
+            })?,
+        }
+        let mut holdings = rearrange::apply(setup, ranks, holdings)?;
+        holdings.par_iter_mut().try_for_each(|holding| {
+            let mut tables = Species::ALL.into_iter().zip(holding).filter(|(_, table)| !table.is_empty());
+            tables.try_for_each(|(species, table)| {
+                chunk::finish(setup, present, species, table)?;
+                run_on_all(setup, present, species, Stage::Initialise, table)
+            })
+        })?;
+        Rebuild { setup, present, ranks }.first(holdings, |block| {
+            smoothing::guess_lengths(setup, block.table_mut(Species::Gas));
+            anchor_all(setup, block.table_mut(Species::Gas));
+        })
+    }
+}
+
+/// This rank's share of some rows, in chunks.
+fn share(count: u64, ranks: &Ranks) -> impl Iterator<Item = std::ops::Range<u64>> + use<> {
+    let bound = |rank: usize| (u128::from(count) * rank as u128 / ranks.size() as u128) as u64;
+    let (first, end) = (bound(ranks.rank()), bound(ranks.rank() + 1));
+    (first..end).step_by(CHUNK as usize).map(move |start| start..end.min(start + CHUNK))
+}
+
+/// Runs the hooks of a stage on every row of a table.
+pub fn run_on_all(
+    setup: &Setup,
+    present: &Present,
+    species: Species,
+    stage: Stage,
+    table: &mut Table,
+) -> Result<()> {
+    let (layout, program) = (setup.layout(species), setup.models.program(species, stage));
+    if program.is_empty() || table.is_empty() {
+        return Ok(());
+    }
+    let mut scratch = Table::new(&layout.frame, table.len());
+    let outcome = program
+        .hooks
+        .iter()
+        .try_for_each(|hook| hook.run_in_place(&present.epoch, layout, table, &mut scratch));
+    table.pad(&program.writes);
+    outcome.and_then(|()| program.check(table)).map_err(|fault| setup.blame(species, table, present, fault))
+}
+
+/// Makes the present state of some gas its anchor.
+pub fn anchor_all(setup: &Setup, table: &mut Table) {
+    setup
+        .gas
+        .iter()
+        .flat_map(|gas| &gas.anchors)
+        .for_each(|&(present, anchor)| table.copy_column(present, anchor));
+}

@@ -1,0 +1,43 @@
+//! First guesses of smoothing lengths.
+
+use apus_abi::declarations::Species;
+use apus_cells::Table;
+use apus_lanes::GROUP;
+
+use crate::setup::Setup;
+use crate::space::motion::triples;
+
+/// A given h that is this many times too large or too small is replaced, as it would only waste trials.
+const PLAUSIBLE: std::ops::RangeInclusive<f32> = 0.03..=4.0;
+
+/// Replaces missing and absurd smoothing lengths of a block's gas by estimates from nearby rows.
+pub fn guess_lengths(setup: &Setup, table: &mut Table) {
+    let Some(gas) = setup.gas.as_ref().filter(|_| !table.is_empty()) else { return };
+    let positions: Vec<[f64; 3]> = triples(table, setup.columns(Species::Gas).position).collect();
+    let dimension = setup.outline.dimension as f64;
+    let fallback = setup.outline.box_size.map_or(1.0, |sides| sides[0] as f32);
+    let lengths = table.get_mut::<f32>(gas.columns.smoothing_length);
+    for (leaf, lengths) in lengths.chunks_mut(GROUP).enumerate() {
+        // A short last leaf borrows from the one before it.
+        let end = GROUP * leaf + lengths.len();
+        let mates = &positions[end.saturating_sub(GROUP)..end];
+        // A ball that reaches half of a leaf from one of its members holds about as many as the leaf.
+        let per_distance =
+            f64::from(gas.smoothing.eta) * 1.6 / libm::pow(mates.len() as f64, 1.0 / dimension);
+        for (h, position) in lengths.iter_mut().zip(&positions[GROUP * leaf..]) {
+            let mut squares = [0.0; GROUP];
+            squares.iter_mut().zip(mates).for_each(|(square, mate)| {
+                *square = (0..3).map(|axis| mate[axis] - position[axis]).map(|d| d * d).sum()
+            });
+            let median = *squares[..mates.len()].select_nth_unstable_by(mates.len() / 2, f64::total_cmp).1;
+            let estimate = (per_distance * median.sqrt()) as f32;
+            if estimate > 0.0 && !PLAUSIBLE.contains(&(*h / estimate)) {
+                *h = estimate;
+            } else if !(h.is_finite() && *h > 0.0) {
+                *h = fallback;
+            }
+            *h = h.min(gas.smoothing.greatest);
+        }
+    }
+    table.pad(&[gas.columns.smoothing_length]);
+}

@@ -1,0 +1,139 @@
+//! Gravity's trees: one in each block, and one above them.
+
+use std::collections::HashMap;
+use std::sync::OnceLock;
+
+use apus_cells::Branch;
+use apus_gravity::{BlockTree, Bodies, Summary, TopTree};
+use parking_lot::{Mutex, RwLock};
+
+use crate::space::Space;
+
+/// All multipoles are recomputed when at least this share of the particles is active.
+const REFRESH_SHARE: f64 = 0.05;
+
+/// The part that all ranks hold.
+#[derive(Default)]
+struct Canopy {
+    summaries: Vec<Summary>,
+    top: TopTree,
+}
+
+#[derive(Default)]
+pub struct Forest {
+    /// The trees of this rank's blocks and of its proxies. One that a step renews is in `stale` until then.
+    trees: Vec<OnceLock<Box<BlockTree>>>,
+    stale: Mutex<HashMap<u32, Option<Box<BlockTree>>>>,
+    /// The blocks renewed in this step.
+    renewed: Mutex<Vec<u32>>,
+    /// The blocks whose trees hold positions of this step.
+    touched: Mutex<Vec<u32>>,
+    /// The bodies of proxies, until their trees ask for them.
+    pub(super) foreign_bodies: Mutex<HashMap<u32, Bodies>>,
+    canopy: RwLock<Canopy>,
+}
+
+impl Forest {
+    /// A forest without trees, for a space that has just been built.
+    pub fn new(space: &Space) -> Self {
+        Self { trees: space.owners.iter().map(|_| OnceLock::new()).collect(), ..Self::default() }
+    }
+
+    /// A forest with the saved trees of this rank's blocks.
+    pub fn restore(space: &Space, trees: Vec<BlockTree>, ranks: &apus_ranks::Ranks) -> Self {
+        let forest = Self::new(space);
+        space.mine.iter().zip(trees).for_each(|(&block, tree)| forest.plant(block, Box::new(tree)));
+        forest.join(
+            space,
+            |mine| ranks.all_gather(mine, &mut || {}),
+            |mine| ranks.all_gather(mine, &mut || {}),
+        );
+        forest
+    }
+
+    /// Ends the last step, and takes out the trees that the step at the next tick renews.
+    pub fn begin_step(&mut self, space: &Space) {
+        for block in self.touched.get_mut().drain(..) {
+            let tree = &mut self.trees[block as usize];
+            if space.is_mine(block) {
+                tree.get_mut().into_iter().for_each(|tree| tree.forget_positions());
+            } else {
+                tree.take();
+            }
+        }
+        self.foreign_bodies.get_mut().clear();
+        let root = *space.summaries.read().root();
+        let renews_all = self.canopy.get_mut().summaries.is_empty()
+            || root.due[0] as f64 >= REFRESH_SHARE * root.count() as f64;
+        let blocks = if renews_all { space.mine.clone() } else { space.active_blocks(root.next_tick) };
+        let mine = blocks.into_iter().filter(|&block| space.is_mine(block));
+        *self.stale.get_mut() = mine.map(|block| (block, self.trees[block as usize].take())).collect();
+    }
+
+    /// The blocks that wait to be renewed, in order.
+    pub(super) fn stale_blocks(&self) -> Vec<u32> {
+        let mut blocks: Vec<_> = self.stale.lock().keys().copied().collect();
+        blocks.sort_unstable();
+        blocks
+    }
+
+    /// The old tree of a block that waits to be renewed, if it had one.
+    pub(super) fn take_stale(&self, block: u32) -> Option<Box<BlockTree>> {
+        self.stale.lock().remove(&block).flatten()
+    }
+
+    /// Sets the renewed tree of a block of this rank.
+    pub(super) fn plant(&self, block: u32, tree: Box<BlockTree>) {
+        self.plant_proxy(block, tree);
+        self.renewed.lock().push(block);
+    }
+
+    pub(super) fn plant_proxy(&self, block: u32, tree: Box<BlockTree>) {
+        self.trees[block as usize].get_or_init(|| tree);
+        self.touch(block);
+    }
+
+    pub(super) fn touch(&self, block: u32) {
+        self.touched.lock().push(block);
+    }
+
+    pub(super) fn has(&self, block: u32) -> bool {
+        self.trees[block as usize].get().is_some()
+    }
+
+    pub fn tree(&self, block: u32) -> &BlockTree {
+        self.trees[block as usize].get().expect("a tree of this rank, or one that was fetched")
+    }
+
+    /// Shares the summaries of the renewed trees among the ranks, and brings the top tree up to date.
+    pub(super) fn join(
+        &self,
+        space: &Space,
+        share_blocks: impl Fn(&[u32]) -> Vec<u32>,
+        share: impl Fn(&[Summary]) -> Vec<Summary>,
+    ) {
+        let mine = std::mem::take(&mut *self.renewed.lock());
+        let (blocks, fresh) = (
+            share_blocks(&mine),
+            share(&mine.iter().map(|&block| self.tree(block).summary()).collect::<Vec<_>>()),
+        );
+        let Canopy { summaries, top } = &mut *self.canopy.write();
+        summaries.resize(space.owners.len(), bytemuck::Zeroable::zeroed());
+        blocks.iter().zip(fresh).for_each(|(&block, summary)| summaries[block as usize] = summary);
+        if blocks.len() == summaries.len() {
+            let branch = |branch| match branch {
+                Branch::Block(block) => apus_gravity::Branch::Block(block),
+                Branch::Halves(halves) => apus_gravity::Branch::Children(halves),
+            };
+            *top = TopTree::new(&space.tree.branches().map(branch).collect::<Vec<_>>(), |block| {
+                summaries[block]
+            });
+        } else {
+            top.update(blocks.into_iter().map(|block| block as usize), |block| summaries[block]);
+        }
+    }
+
+    pub(super) fn with_top<T>(&self, work: impl FnOnce(&TopTree) -> T) -> T {
+        work(&self.canopy.read().top)
+    }
+}

@@ -1,0 +1,249 @@
+//! The gravity driver: multipoles of the blocks, and the short-range force on the active particles.
+
+use apus_abi::declarations::Species;
+use apus_gravity::{BlockTree, Blocks, Bodies, Field, Targets};
+use apus_host::Fault;
+use apus_tasks::{Task, TaskId};
+use rayon::prelude::*;
+
+use super::crew::Crew;
+use super::{Active, Step, Workspace};
+use crate::Result;
+use crate::setup::Gravity;
+use crate::space::Block;
+use crate::space::motion::{drift_velocity, locate, triples};
+use crate::wire::{Put, Take};
+
+/// A block's tree is built anew when the updates of its particles add up to this share of their number.
+const REBUILD_SHARE: f64 = 0.25;
+
+/// The active particles of a block, with its species laid end to end.
+struct Sinks {
+    rows: Vec<u32>,
+    previous_accelerations: Vec<f32>,
+}
+
+impl Sinks {
+    fn targets(&self, block: u32, is_adaptive: bool) -> Targets<'_> {
+        Targets {
+            block: block as usize,
+            rows: &self.rows,
+            previous_accelerations: is_adaptive.then_some(&self.previous_accelerations),
+        }
+    }
+}
+
+/// The blocks as the solver sees them during one task.
+struct Sources<'a, 'b> {
+    step: &'a Step<'b>,
+    scratch: std::cell::RefCell<&'a mut apus_cells::Table>,
+    failure: std::cell::OnceCell<crate::Error>,
+}
+
+impl Blocks for Sources<'_, '_> {
+    fn tree(&self, block: usize) -> &BlockTree {
+        self.step.forest.tree(block as u32)
+    }
+
+    fn fill(&self, block: usize, bodies: &mut Bodies) {
+        let (step, block) = (self.step, block as u32);
+        if !step.space.is_mine(block) {
+            *bodies = step.forest.foreign_bodies.lock().remove(&block).unwrap_or_default();
+            return;
+        }
+        step.forest.touch(block);
+        // A failed prediction ends the run; until the solver returns, any positions will do.
+        let predicted =
+            step.space.read_predicted(block, step.setup, step.before, &mut self.scratch.borrow_mut());
+        let contents = predicted.unwrap_or_else(|error| {
+            self.failure.get_or_init(|| error);
+            step.space.read(block)
+        });
+        step.fill_bodies(&contents, bodies, false);
+    }
+}
+
+impl Step<'_> {
+    fn gravity(&self) -> &Gravity {
+        self.setup.gravity.as_ref().expect("a run with self-gravity")
+    }
+
+    fn fill_bodies(&self, contents: &Block, bodies: &mut Bodies, with_velocities: bool) {
+        let (setup, now, gravity) = (self.setup, self.before, self.gravity());
+        bodies.clear();
+        for (species, table) in contents.tables() {
+            let (columns, softening) = (setup.columns(species), now.softenings[species.index()]);
+            let masses = table.get::<f32>(columns.mass);
+            locate(setup, now, species, table, &mut bodies.positions);
+            bodies.masses.extend(masses);
+            bodies.supports.extend(
+                masses.iter().map(|&mass| gravity.support_ratio * gravity.softening(softening, mass)),
+            );
+            if with_velocities {
+                let velocities = triples(table, columns.kicked_velocity)
+                    .map(|velocity| drift_velocity(setup, now, species, velocity));
+                bodies
+                    .velocities
+                    .extend(velocities.map(|velocity| velocity.map(|component| component as f32)));
+            }
+        }
+    }
+
+    /// Recomputes the multipoles of a predicted block, of which `updates` particles are active.
+    pub(super) fn renew_tree(&self, block: u32, updates: usize, workspace: &mut Workspace) {
+        let (Workspace { bodies, gravity: scratch, .. }, solver) = (workspace, &self.gravity().solver);
+        let (old, mut contents) = (self.forest.take_stale(block), self.space.write(block));
+        contents.gravity_updates += updates as u64;
+        let old = old.filter(|_| (contents.gravity_updates as f64) < REBUILD_SHARE * contents.count() as f64);
+        if old.is_none() {
+            contents.gravity_updates = 0;
+        }
+        self.fill_bodies(&contents, bodies, true);
+        drop(contents);
+        let tree = self.space.charge(block, || match old {
+            Some(mut tree) => {
+                tree.refresh(solver, bodies, self.before.drift_clock, scratch);
+                tree
+            }
+            None => Box::new(BlockTree::build(solver, bodies, self.before.drift_clock, scratch)),
+        });
+        self.forest.plant(block, tree);
+    }
+
+    /// Adds a task for each active block, in their order; none without self-gravity. Collective.
+    pub(super) fn add_gravity<'s>(&'s self, crew: &Crew<'_, 's>) -> Result<Vec<TaskId>> {
+        let Some(gravity) = &self.setup.gravity else { return Ok(Vec::new()) };
+        self.forest.join(self.space, |mine| crew.all_gather(mine), |mine| crew.all_gather(mine));
+        // The first accelerations come from the geometric criterion, and only serve to set the tolerances.
+        if self.before.tick == 0 && gravity.is_adaptive {
+            crew.wait(&self.add_walks(crew, false)?)?;
+        }
+        self.add_walks(crew, gravity.is_adaptive)
+    }
+
+    fn add_walks<'s>(&'s self, crew: &Crew<'_, 's>, is_adaptive: bool) -> Result<Vec<TaskId>> {
+        let needs: Vec<_> = match self.ranks.size() {
+            1 => vec![Vec::new(); self.active.len()],
+            _ => self.active.par_iter().map(|active| self.missing_trees(active, is_adaptive)).collect(),
+        };
+        let mut requests = vec![Vec::new(); self.ranks.size()];
+        needs
+            .iter()
+            .flatten()
+            .for_each(|&block| requests[self.space.owners[block as usize] as usize].push(block));
+        for blocks in &mut requests {
+            blocks.sort_unstable();
+            blocks.dedup();
+        }
+        let arrivals = crew.fetch(
+            requests,
+            move |blocks| self.pack_trees(blocks),
+            move |blocks, bytes| self.unpack_trees(blocks, bytes),
+        )?;
+        let add = |(active, needs): (&'s Active, Vec<u32>)| {
+            let walk = move || self.space.charge(active.block, || self.walk(active, is_adaptive));
+            crew.graph.add(Task::new("gravity").after(&arrivals.of(needs, &self.space.owners)), walk)
+        };
+        Ok(self.active.iter().zip(needs).map(add).collect())
+    }
+
+    fn sinks(&self, active: &Active) -> Sinks {
+        let (mut sinks, mut first) = (Sinks { rows: Vec::new(), previous_accelerations: Vec::new() }, 0);
+        for (species, table) in self.space.read(active.block).tables() {
+            let rows = &active.rows()[species.index()];
+            let parts: Vec<_> = self
+                .setup
+                .columns(species)
+                .gravities()
+                .map(|columns| columns.map(|column| table.get::<f32>(column)))
+                .collect();
+            let norm = |&row: &u32| {
+                let component =
+                    |axis: usize| parts.iter().map(|part| f64::from(part[axis][row as usize])).sum::<f64>();
+                (0..3).map(component).map(|component| component * component).sum::<f64>().sqrt() as f32
+            };
+            sinks.rows.extend(rows.iter().map(|row| first + row));
+            sinks.previous_accelerations.extend(rows.iter().map(norm));
+            first += table.len() as u32;
+        }
+        sinks
+    }
+
+    fn walk(&self, active: &Active, is_adaptive: bool) -> Result<()> {
+        let Workspace { gravity: workspace, scratch, .. } = &mut *self.workspaces.get();
+        let (sinks, sources) = (
+            self.sinks(active),
+            Sources { step: self, scratch: scratch.into(), failure: Default::default() },
+        );
+        let (solver, targets) = (&self.gravity().solver, sinks.targets(active.block, is_adaptive));
+        let mut fields = self
+            .forest
+            .with_top(|top| solver.solve(top, &sources, targets, self.before.drift_clock, workspace));
+        sources.failure.into_inner().map_or(Ok(()), Err)?;
+
+        let mut contents = self.space.write(active.block);
+        for (species, rows) in
+            Species::ALL.into_iter().zip(active.rows()).filter(|(_, rows)| !rows.is_empty())
+        {
+            let (columns, table) = (self.setup.columns(species), contents.table_mut(species));
+            let own = fields.split_off(..rows.len()).unwrap_or_default();
+            if let Some(index) =
+                own.iter().position(|field| !field.acceleration.iter().all(|component| component.is_finite()))
+            {
+                let message = "its `gravity_acceleration` is not finite; use units in which masses and lengths are nearer to 1".into();
+                return Err(self.setup.blame(
+                    species,
+                    table,
+                    self.before,
+                    Fault { row: rows[index] as usize, message },
+                ));
+            }
+            let Some([x, y, z]) = columns.gravity_acceleration else { continue };
+            let targets =
+                table.split_mut([x, y, z, columns.potential]).map(bytemuck::cast_slice_mut::<_, f32>);
+            for (&row, &Field { acceleration: [x, y, z], potential }) in rows.iter().zip(own) {
+                (0..4).for_each(|part| targets[part][row as usize] = [x, y, z, potential][part]);
+            }
+            table.pad(&[x, y, z, columns.potential]);
+        }
+        Ok(())
+    }
+
+    /// The blocks of other ranks that a walk may open, and that are not here yet.
+    fn missing_trees(&self, active: &Active, is_adaptive: bool) -> Vec<u32> {
+        let _ = (active, is_adaptive);
+        (0..self.space.owners.len() as u32).filter(|&block| !self.forest.has(block)).collect()
+    }
+
+    fn pack_trees(&self, blocks: &[u32]) -> Result<Vec<u8>> {
+        let (mut bytes, Workspace { bodies, scratch, .. }) = (Vec::new(), &mut *self.workspaces.get());
+        for &block in blocks {
+            self.fill_bodies(
+                &*self.space.read_predicted(block, self.setup, self.before, scratch)?,
+                bodies,
+                false,
+            );
+            bytes.put_all(&self.forest.tree(block).to_bytes());
+            bytes.put_all(&bodies.positions);
+            bytes.put_all(&bodies.masses);
+            bytes.put_all(&bodies.supports);
+        }
+        Ok(bytes)
+    }
+
+    fn unpack_trees(&self, blocks: &[u32], bytes: &[u8]) -> Result<()> {
+        let mut bytes = Take(bytes);
+        for &block in blocks {
+            let tree = BlockTree::from_bytes(bytes.bytes_in_place()?)?;
+            let bodies = Bodies {
+                positions: bytes.all()?,
+                masses: bytes.all()?,
+                supports: bytes.all()?,
+                velocities: Vec::new(),
+            };
+            self.forest.foreign_bodies.lock().insert(block, bodies);
+            self.forest.plant_proxy(block, Box::new(tree));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,316 @@
+//! The hydro driver: one pass over the neighbours of the active gas.
+
+use apus_abi::calls::Pairs;
+use apus_abi::declarations::Species;
+use apus_abi::plan::{Reach, Stage};
+use apus_cells::{Packet, Table};
+use apus_host::{Fault, Loop};
+use apus_lanes::GROUP;
+use apus_neighbours::{Group, Iteration, Region, Search, Smoothing, Trial};
+use apus_tasks::Task;
+use parking_lot::Mutex;
+use rayon::prelude::*;
+
+use super::crew::Crew;
+use super::{Step, Workspace, wake};
+use crate::Result;
+use crate::setup::{Gas, Pass};
+use crate::space::motion::fill_by_bin;
+
+/// While h is being found, the stage reaches this much beyond the trial.
+const COVER: f32 = 1.15;
+/// Targets share an origin for their `f32` positions only within this many of their least search radius.
+const SPREAD_LIMIT: f64 = 64.0;
+
+/// Targets of one block that are dealt with together.
+pub(super) struct Batch {
+    pub block: u32,
+    pub rows: Vec<u32>,
+    /// One for each row in the density pass; else none.
+    trials: Vec<Trial>,
+}
+
+/// What the tasks of a pass leave behind.
+#[derive(Default)]
+pub(super) struct Results {
+    /// Batches that have outgrown the proxies at hand.
+    postponed: Mutex<Vec<Batch>>,
+    /// The delayed columns of some rows of a block.
+    delayed: Mutex<Vec<(u32, Vec<u32>, Packet)>>,
+}
+
+impl Batch {
+    pub fn new(block: u32, rows: Vec<u32>) -> Self {
+        Self { block, rows, trials: Vec::new() }
+    }
+
+    fn split_off(&mut self) -> Self {
+        let count = self.rows.len();
+        let middle = if count > GROUP { (count / 2).next_multiple_of(GROUP) } else { count / 2 };
+        let trials = self.trials.split_off(middle.min(self.trials.len()));
+        Self { block: self.block, rows: self.rows.split_off(middle), trials }
+    }
+
+    /// How far the stage must reach for one target.
+    #[inline]
+    fn radius(&self, smoothing: &Smoothing, index: usize, h: f32) -> f32 {
+        let h = self.trials.get(index).map_or(h, |trial| (COVER * trial.h).min(smoothing.greatest));
+        h * smoothing.kernel.support_ratio()
+    }
+}
+
+impl Step<'_> {
+    pub(super) fn gas(&self) -> &Gas {
+        self.setup.gas.as_ref().expect("a run with gas")
+    }
+
+    fn smoothing(&self) -> Smoothing {
+        let smoothing = self.gas().smoothing;
+        Smoothing { least: self.before.least_smoothing_length.min(smoothing.greatest), ..smoothing }
+    }
+
+    /// Runs a pass for all active gas, and returns when its results are in the blocks. Collective.
+    pub(super) fn run_pass<'s>(&'s self, crew: &Crew<'_, 's>, pass: &'s Pass) -> Result<()> {
+        let with_gas = || self.active.iter().filter(|active| !active.gas().is_empty());
+        let mut batches: Vec<_> =
+            with_gas().map(|active| Batch::new(active.block, active.gas().to_vec())).collect();
+        let is_density = pass.stage == Some(Stage::Density);
+        loop {
+            self.run_batches(crew, pass, batches)?;
+            batches = std::mem::take(&mut *self.passes.postponed.lock());
+            // Only a growing h can outrun what was fetched.
+            if !is_density || crew.all_gather(&[batches.len()]).iter().all(|&count| count == 0) {
+                break;
+            }
+        }
+
+        let layout = &self.setup.layout(Species::Gas).frame;
+        let delayed = std::mem::take(&mut *self.passes.delayed.lock());
+        delayed.par_iter().with_min_len(32).for_each(|(block, rows, packet)| {
+            let frame = &mut self.workspaces.get().frame;
+            frame.reshape(layout, rows.len());
+            frame.unpack(0, packet, &pass.delayed);
+            frame.scatter(self.space.write(*block).table_mut(Species::Gas), rows, &pass.delayed);
+        });
+        self.expire(|column| pass.transfer.writes.contains(column) || pass.delayed.contains(column));
+        if is_density {
+            self.publish_supports(crew, &with_gas().map(|active| active.block).collect::<Vec<_>>());
+        }
+        Ok(())
+    }
+
+    /// Fetches what the batches need from other ranks, and runs a task for each. Collective.
+    pub(super) fn run_batches<'s>(
+        &'s self,
+        crew: &Crew<'_, 's>,
+        pass: &'s Pass,
+        mut batches: Vec<Batch>,
+    ) -> Result<()> {
+        let missing = |batch: &mut Batch| {
+            let region = self.batch_region(pass, batch);
+            self.missing_for(pass, &region, &mut self.workspaces.get().nearby)
+        };
+        let needs: Vec<_> = match self.ranks.size() {
+            1 => vec![Vec::new(); batches.len()],
+            _ => batches.par_iter_mut().with_min_len(8).map(missing).collect(),
+        };
+        let arrivals = self.fetch_gas(crew, pass, needs.concat())?;
+        let tasks = batches.into_iter().zip(needs).map(|(batch, needs)| {
+            let task = move || self.space.charge(batch.block, || self.work_off(pass, batch));
+            crew.graph.add(Task::new(pass.label).after(&arrivals.of(needs, &self.space.owners)), task)
+        });
+        crew.wait(&tasks.collect::<Vec<_>>())
+    }
+
+    /// The region of a batch. In the density pass it gives the batch its first trials if it has none.
+    fn batch_region(&self, pass: &Pass, batch: &mut Batch) -> Region {
+        let smoothing = self.smoothing();
+        if pass.stage == Some(Stage::Density) && batch.trials.is_empty() {
+            let contents = self.space.read(batch.block);
+            let guesses = contents.table(Species::Gas).get::<f32>(pass.wanted.smoothing_length);
+            batch.trials.extend(batch.rows.iter().map(|&row| smoothing.first_trial(guesses[row as usize])));
+        }
+        self.region(pass, batch.block, &batch.rows, |index, h| batch.radius(&smoothing, index, h))
+    }
+
+    /// One task: a batch, its parts if it is too spread out, and the rounds that its trials need.
+    fn work_off(&self, pass: &Pass, batch: Batch) -> Result<()> {
+        let (workspace, mut open) = (&mut *self.workspaces.get(), vec![batch]);
+        while let Some(mut batch) = open.pop() {
+            let region = self.batch_region(pass, &mut batch);
+            if region.centres.extent() > SPREAD_LIMIT * region.least_radius {
+                open.extend([batch.split_off(), batch]);
+            } else if !self.stage(pass, batch.block, &region, workspace)? {
+                self.passes.postponed.lock().push(batch);
+            } else if let Some(stage) = pass.stage {
+                open.extend(self.run_loops(pass, stage, batch, workspace)?);
+            } else {
+                self.marks.lock().extend(wake::Marks::find(self, &batch, workspace));
+            }
+        }
+        Ok(())
+    }
+
+    /// Runs a stage for a staged batch. Returns the targets whose h needs a wider stage.
+    fn run_loops(
+        &self,
+        pass: &Pass,
+        stage: Stage,
+        mut batch: Batch,
+        workspace: &mut Workspace,
+    ) -> Result<Option<Batch>> {
+        let (setup, shared, own) = (self.setup, self.setup.columns(Species::Gas), &self.gas().columns);
+        let (layout, program) =
+            (&setup.layout(Species::Gas).frame, setup.models.program(Species::Gas, stage));
+        let Workspace { frame, stage: staged, search, .. } = workspace;
+        frame.reshape(layout, batch.rows.len());
+        frame.gather(self.space.read(batch.block).table(Species::Gas), &batch.rows, &pass.transfer.reads);
+        frame.zero(&program.scratch);
+        fill_by_bin(frame, shared.bin, shared.step_length, |bin| self.before.bin(bin).elapsed.time);
+        let blame = |frame: &Table, fault| setup.blame(Species::Gas, frame, self.before, fault);
+
+        let smoothing = self.smoothing();
+        for first in (0..batch.rows.len()).step_by(GROUP) {
+            let members = first..batch.rows.len().min(first + GROUP);
+            let mut group = Group::new(staged, &batch.rows[members.clone()]);
+            let lengths = &frame.padded::<f32>(own.smoothing_length)[first..][..GROUP];
+            for (lane, radius) in group.radii.0.iter_mut().enumerate() {
+                *radius = batch.radius(&smoothing, (first + lane).min(members.end - 1), lengths[lane]);
+            }
+            let mut listed = None;
+            if stage == Stage::Density {
+                smoothing.solve(
+                    setup.instructions,
+                    staged,
+                    search,
+                    &group,
+                    &mut batch.trials[members.clone()],
+                );
+                self.store_trials(frame, first, &batch.trials[members])
+                    .map_err(|fault| blame(frame, fault))?;
+                listed = Some(Reach::KernelAndSelf);
+            }
+            for (index, pair_loop) in program.loops.iter().enumerate() {
+                let reach = pair_loop.reach;
+                if listed.replace(reach) != Some(reach) {
+                    search.find(
+                        setup.instructions,
+                        staged,
+                        &group,
+                        reach == Reach::KernelAndSelf,
+                        reach == Reach::EitherKernel,
+                    );
+                }
+                if stage == Stage::Force && index == 0 {
+                    let [fastest, slowest] = frame.split_mut([own.fastest_neighbour, own.slowest_neighbour]);
+                    (0..GROUP).for_each(|lane| {
+                        (fastest[first + lane], slowest[first + lane]) = search.label_range(lane)
+                    });
+                }
+                let outcome = self.run_loop(pair_loop, staged.records(index), search, &group, first, frame);
+                outcome.map_err(|fault| blame(frame, fault))?;
+            }
+        }
+
+        let unsolved = take_unsolved(&mut batch, frame, layout);
+        program
+            .run_hooks(&self.before.epoch, frame)
+            .and_then(|()| program.check(frame))
+            .map_err(|fault| blame(frame, fault))?;
+        frame.scatter(
+            self.space.write(batch.block).table_mut(Species::Gas),
+            &batch.rows,
+            &pass.transfer.writes,
+        );
+        if !pass.delayed.is_empty() {
+            self.passes.delayed.lock().push((batch.block, batch.rows, frame.pack(None, &pass.delayed)));
+        }
+        Ok(unsolved)
+    }
+
+    fn run_loop(
+        &self,
+        pair_loop: &Loop,
+        records: &[apus_lanes::Record],
+        search: &mut Search,
+        group: &Group,
+        first: usize,
+        frame: &mut Table,
+    ) -> std::result::Result<(), Fault> {
+        let lists = search.lists(self.setup.instructions);
+        let pairs = Pairs {
+            first,
+            positions: bytemuck::cast_ref(&group.positions),
+            counts: lists.counts,
+            neighbours: lists.neighbours.into(),
+            records: bytemuck::cast_slice(records).into(),
+        };
+        pair_loop.run(&self.before.epoch, frame, &pairs)
+    }
+
+    /// Puts the smoothing lengths and number densities of one group into the frame.
+    fn store_trials(
+        &self,
+        frame: &mut Table,
+        first: usize,
+        trials: &[Trial],
+    ) -> std::result::Result<(), Fault> {
+        if let Some(lane) = trials.iter().position(|trial| trial.iteration == Iteration::Failed) {
+            let message = format!(
+                "no smoothing length was found in {} trials (the last was {:e}); if the particle is alone in space, set \
+                 `hydro.max_smoothing_length` (SPH:h_max); if many share its position, move them apart",
+                self.gas().smoothing.max_trials,
+                trials[lane].h
+            );
+            return Err(Fault { row: first + lane, message });
+        }
+        let own = &self.gas().columns;
+        let columns = frame.split_mut([own.smoothing_length, own.number_density, own.number_density_stretch]);
+        let [h, density, stretch] =
+            columns.map(|column| &mut bytemuck::cast_slice_mut::<_, f32>(column)[first..][..GROUP]);
+        for lane in 0..GROUP {
+            let trial = &trials[lane.min(trials.len() - 1)];
+            (h[lane], density[lane], stretch[lane]) = (trial.h, trial.number_density, trial.stretch);
+        }
+        Ok(())
+    }
+
+    /// Lets searches know how far the new smoothing lengths reach. Collective.
+    fn publish_supports(&self, crew: &Crew<'_, '_>, blocks: &[u32]) {
+        let gas = self.gas();
+        let measure = |&block: &u32| {
+            let contents = &mut *self.space.write(block);
+            contents.leaves.measure_supports(
+                &contents.particles[Species::Gas.index()],
+                gas.columns.smoothing_length,
+                gas.support_ratio(),
+            );
+            [block, contents.leaves.support().to_bits()]
+        };
+        let supports = crew.all_gather(&blocks.par_iter().with_min_len(32).map(measure).collect::<Vec<_>>());
+        let (tree, mut summaries) = (&self.space.tree, self.space.summaries.write());
+        for [block, support] in supports {
+            let summary = *summaries.get(tree, block as usize);
+            summaries.set(
+                tree,
+                block as usize,
+                crate::space::Summary { support: f32::from_bits(support), ..summary },
+            );
+        }
+    }
+}
+
+/// Moves the targets whose trials are still open out of a batch and its frame, into a batch of their own.
+fn take_unsolved(batch: &mut Batch, frame: &mut Table, layout: &apus_cells::RowLayout) -> Option<Batch> {
+    let is_open = |index: &u32| batch.trials[*index as usize].iteration == Iteration::Open;
+    (0..batch.trials.len() as u32).find(is_open)?;
+    let (open, solved): (Vec<u32>, Vec<u32>) = (0..batch.trials.len() as u32).partition(is_open);
+    let rows = |indices: &[u32]| indices.iter().map(|&index| batch.rows[index as usize]).collect();
+    let unsolved = Batch {
+        block: batch.block,
+        rows: rows(&open),
+        trials: open.iter().map(|&index| batch.trials[index as usize]).collect(),
+    };
+    (batch.rows, *frame) = (rows(&solved), frame.select(layout, &solved));
+    Some(unsolved)
+}

@@ -1,0 +1,236 @@
+//! One step: forces for the particles whose steps end now, their closing kicks, and their next steps.
+
+mod crew;
+mod forest;
+mod gravity;
+mod hydro;
+mod kick;
+mod long_range;
+mod neighbourhood;
+mod time_step;
+mod wake;
+
+use std::sync::OnceLock;
+
+use apus_abi::declarations::Species;
+use apus_abi::plan::Stage;
+use apus_cells::Table;
+use apus_gravity::Bodies;
+use apus_neighbours::Search;
+use apus_ranks::Ranks;
+use apus_tasks::{PerThread, Profile, Task, TaskId};
+use bytemuck::{Pod, Zeroable};
+use parking_lot::Mutex;
+
+use self::crew::Crew;
+pub use self::forest::Forest;
+pub use self::long_range::{MeshStep, choose_mesh_bin, solve_mesh};
+use crate::Result;
+use crate::setup::Setup;
+use crate::space::{Space, Summary};
+use crate::time::{Bin, Present, timeline};
+
+/// One thread's working memory.
+#[derive(Default)]
+pub struct Workspace {
+    /// A private copy of some rows of a block.
+    frame: Table,
+    /// The scratch columns of a prediction.
+    scratch: Table,
+    stage: apus_neighbours::Stage,
+    search: Search,
+    nearby: Vec<(u32, [f64; 3])>,
+    bodies: Bodies,
+    gravity: apus_gravity::Workspace,
+}
+
+/// A block of this rank in which steps end now.
+struct Active {
+    block: u32,
+    rows: OnceLock<[Vec<u32>; Species::COUNT]>,
+}
+
+impl Active {
+    /// The active rows of each species, once the block has been prepared.
+    fn rows(&self) -> &[Vec<u32>; Species::COUNT] {
+        self.rows.get().expect("a prepared block")
+    }
+
+    fn gas(&self) -> &[u32] {
+        &self.rows()[Species::Gas.index()]
+    }
+}
+
+/// A block's new summary, for the other ranks.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Report {
+    block: u64,
+    summary: Summary,
+}
+
+/// What a step works on.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub setup: &'a Setup,
+    pub space: &'a Space,
+    pub forest: &'a Forest,
+    pub ranks: &'a Ranks,
+    pub profile: &'a Profile,
+    pub workspaces: &'a PerThread<Workspace>,
+    /// The instant of the step, with the particles still in the steps that end then.
+    pub before: &'a Present,
+    /// The same instant, with those particles in their next steps.
+    pub after: &'a Present,
+    /// Present if a step of the mesh ends and another begins.
+    pub mesh: Option<MeshStep>,
+    /// No particle's step may be longer.
+    pub longest_bin: Bin,
+}
+
+/// One step, and the places where its tasks leave results.
+pub struct Step<'a> {
+    context: Context<'a>,
+    active: Vec<Active>,
+    /// The active blocks of all ranks.
+    everywhere: Vec<u32>,
+    passes: hydro::Results,
+    marks: Mutex<Vec<wake::Marks>>,
+    reports: Mutex<Vec<Report>>,
+    proxies: Mutex<Vec<u32>>,
+}
+
+impl<'a> std::ops::Deref for Step<'a> {
+    type Target = Context<'a>;
+
+    fn deref(&self) -> &Context<'a> {
+        &self.context
+    }
+}
+
+impl<'a> Step<'a> {
+    pub fn new(context: Context<'a>) -> Self {
+        let everywhere = context.space.active_blocks(context.before.tick);
+        let mine = everywhere.iter().filter(|&&block| context.space.is_mine(block));
+        let active = mine.map(|&block| Active { block, rows: OnceLock::new() }).collect();
+        let (passes, marks, reports, proxies) = Default::default();
+        Self { context, active, everywhere, passes, marks, reports, proxies }
+    }
+
+    /// Takes the step. Returns the blocks of other ranks of which it made proxies.
+    pub fn take(self) -> Result<Vec<u32>> {
+        self.with_crew(Self::direct)?;
+        Ok(self.proxies.into_inner())
+    }
+
+    /// Only finds the smoothing lengths and densities.
+    pub fn take_density_pass(self) -> Result<Vec<u32>> {
+        self.with_crew(|step, crew| {
+            crew.wait(&step.add_preparations(crew, false))?;
+            step.setup.gas.iter().try_for_each(|gas| step.run_pass(crew, &gas.passes[0]))
+        })?;
+        Ok(self.proxies.into_inner())
+    }
+
+    fn with_crew<'s>(&'s self, direct: impl FnOnce(&'s Self, &Crew<'_, 's>) -> Result<()>) -> Result<()> {
+        apus_tasks::run(self.profile, |graph| {
+            let crew = Crew::new(graph, self.ranks);
+            direct(self, &crew)?;
+            crew.finish();
+            Ok(())
+        })
+    }
+
+    /// Builds the graph. Gravity's tasks are not waited for until the kicks, so they fill the gaps
+    /// between the passes over neighbours.
+    fn direct<'s>(&'s self, crew: &Crew<'_, 's>) -> Result<()> {
+        crew.wait(&self.add_preparations(crew, self.setup.gravity.is_some()))?;
+        let gravity = self.add_gravity(crew)?;
+        let gas = self.setup.gas.as_ref().filter(|_| self.space.summaries.read().root().due[1] > 0);
+        for pass in gas.iter().flat_map(|gas| &gas.passes) {
+            self.run_pass(crew, pass)?;
+        }
+
+        let waking = gas.and_then(|gas| gas.waking.as_ref()).filter(|_| self.before.tick < timeline::END);
+        let kicks = self.active.iter().enumerate().map(|(index, active)| {
+            crew.graph.add(
+                Task::new("kick").after(gravity.get(index..=index).unwrap_or_default()),
+                move || {
+                    self.close(active)?;
+                    // Where nothing can be woken, the next step opens while the block is still in the cache.
+                    if waking.is_none() { self.open(active.block, Some(active)) } else { Ok(()) }
+                },
+            )
+        });
+        crew.wait(&kicks.collect::<Vec<_>>())?;
+        if let Some(pass) = waking {
+            self.wake_and_open(crew, pass)?;
+        }
+
+        let reports = crew.all_gather(&self.reports.lock().clone());
+        let mut summaries = self.space.summaries.write();
+        reports
+            .into_iter()
+            .for_each(|report| summaries.set(&self.space.tree, report.block as usize, report.summary));
+        Ok(())
+    }
+
+    /// Finds the active rows, predicts the gas, and brings gravity's trees up to date.
+    fn add_preparations<'s>(&'s self, crew: &Crew<'_, 's>, with_gravity: bool) -> Vec<TaskId> {
+        let highest = timeline::highest_active(self.before.tick);
+        let label = if with_gravity { "drift and multipoles" } else { "drift" };
+        let prepare = |block: u32, active: Option<&'s Active>| {
+            crew.graph.add(Task::new(label), move || {
+                let workspace = &mut *self.workspaces.get();
+                let contents =
+                    self.space.read_predicted(block, self.setup, self.before, &mut workspace.scratch)?;
+                let mut rows: [Vec<u32>; Species::COUNT] = Default::default();
+                for (species, table) in contents.tables().filter(|_| active.is_some()) {
+                    let bins = table.get::<u8>(self.setup.columns(species).bin);
+                    rows[species.index()] = rows_where(bins, |bin| bin <= highest);
+                }
+                drop(contents);
+                if with_gravity {
+                    self.renew_tree(block, rows.iter().map(Vec::len).sum(), workspace);
+                }
+                active.iter().for_each(|active| _ = active.rows.set(std::mem::take(&mut rows)));
+                Ok(())
+            })
+        };
+        let mut tasks: Vec<_> =
+            self.active.iter().map(|active| prepare(active.block, Some(active))).collect();
+        if with_gravity {
+            tasks.extend(
+                self.forest
+                    .stale_blocks()
+                    .into_iter()
+                    .filter(|&block| self.find_active(block).is_none())
+                    .map(|block| prepare(block, None)),
+            );
+        }
+        tasks
+    }
+
+    fn find_active(&self, block: u32) -> Option<&Active> {
+        self.active.binary_search_by_key(&block, |active| active.block).ok().map(|index| &self.active[index])
+    }
+
+    /// Runs the hooks of a stage on a frame, and checks what they wrote.
+    fn run_hooks(&self, species: Species, stage: Stage, frame: &mut Table) -> Result<()> {
+        let program = self.setup.models.program(species, stage);
+        frame.zero(&program.scratch);
+        let outcome = program.run_hooks(&self.before.epoch, frame).and_then(|()| program.check(frame));
+        outcome.map_err(|fault| self.setup.blame(species, frame, self.before, fault))
+    }
+}
+
+/// The rows at which a condition holds, without a branch to mispredict.
+fn rows_where(values: &[u8], holds: impl Fn(u8) -> bool) -> Vec<u32> {
+    let (mut rows, mut count) = (vec![0; values.len()], 0);
+    for (row, &value) in values.iter().enumerate() {
+        rows[count] = row as u32;
+        count += usize::from(holds(value));
+    }
+    rows.truncate(count);
+    rows
+}

@@ -1,0 +1,156 @@
+//! Getting the gas near some targets into a task's stage, from this rank's blocks and from proxies.
+
+use apus_abi::declarations::Species;
+use apus_cells::{Column, Table};
+use apus_neighbours::{Region, Source};
+use bytemuck::{Pod, Zeroable};
+
+use super::crew::{Arrivals, Crew};
+use super::{Step, Workspace};
+use crate::Result;
+use crate::setup::Pass;
+use crate::space::Block;
+use crate::wire::{Put, Take};
+
+/// Asks for some of a pass's cargo, from one block.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Request {
+    block: u64,
+    /// A bit for each column of the cargo.
+    columns: [u64; 2],
+}
+
+impl Request {
+    fn new(block: u32, pass: &Pass, proxy: &Block) -> Self {
+        let mut columns = [0; 2];
+        for (index, column) in pass.cargo.iter().enumerate() {
+            columns[index / 64] |= u64::from(!proxy.held.contains(column)) << (index % 64);
+        }
+        Self { block: block.into(), columns }
+    }
+
+    fn is_empty(&self) -> bool {
+        self.columns == [0; 2]
+    }
+
+    fn columns(&self, pass: &Pass) -> Vec<Column> {
+        let asked = |index: &usize| self.columns[index / 64] >> (index % 64) & 1 == 1;
+        (0..pass.cargo.len()).filter(asked).map(|index| pass.cargo[index]).collect()
+    }
+}
+
+impl Step<'_> {
+    /// The region of some gas rows of a block, which reach as far as `radius` says given their present h.
+    pub(super) fn region(
+        &self,
+        pass: &Pass,
+        block: u32,
+        rows: &[u32],
+        radius: impl Fn(usize, f32) -> f32,
+    ) -> Region {
+        let contents = self.space.read(block);
+        let table = contents.table(Species::Gas);
+        let [x, y, z] = pass.wanted.position.map(|column| table.get::<f64>(column));
+        let lengths = table.get::<f32>(pass.wanted.smoothing_length);
+        let target = |(index, &row): (usize, &u32)| {
+            let row = row as usize;
+            ([x[row], y[row], z[row]], radius(index, lengths[row]))
+        };
+        Region::new(rows.iter().enumerate().map(target), pass.mutual)
+    }
+
+    /// The blocks of other ranks that a region meets and whose proxies lack something.
+    pub(super) fn missing_for(
+        &self,
+        pass: &Pass,
+        region: &Region,
+        nearby: &mut Vec<(u32, [f64; 3])>,
+    ) -> Vec<u32> {
+        self.space.gas_near(region, self.setup.period, nearby);
+        let foreign = nearby.iter().map(|near| near.0).filter(|&block| !self.space.is_mine(block));
+        foreign.filter(|&block| !Request::new(block, pass, &self.space.read(block)).is_empty()).collect()
+    }
+
+    /// Stages the gas near a region. Returns false, having done nothing, if a proxy lacks something.
+    pub(super) fn stage(
+        &self,
+        pass: &Pass,
+        block: u32,
+        region: &Region,
+        workspace: &mut Workspace,
+    ) -> Result<bool> {
+        let Workspace { stage, nearby, scratch, .. } = workspace;
+        if !self.missing_for(pass, region, nearby).is_empty() {
+            return Ok(false);
+        }
+        stage.begin(block, region);
+        for &(block, offset) in &*nearby {
+            let contents = self.space.read_predicted(block, self.setup, self.before, scratch)?;
+            let source =
+                Source { block, table: contents.table(Species::Gas), leaves: &contents.leaves, offset };
+            stage.add(self.setup.instructions, source, region, &pass.wanted);
+        }
+        Ok(true)
+    }
+
+    /// Asks the owners of some blocks for what a pass reads and the proxies lack. Collective.
+    pub(super) fn fetch_gas<'s>(
+        &'s self,
+        crew: &Crew<'_, 's>,
+        pass: &'s Pass,
+        mut blocks: Vec<u32>,
+    ) -> Result<Arrivals> {
+        blocks.sort_unstable();
+        blocks.dedup();
+        let mut requests = vec![Vec::new(); self.ranks.size()];
+        for &block in &blocks {
+            requests[self.space.owners[block as usize] as usize].push(Request::new(
+                block,
+                pass,
+                &self.space.read(block),
+            ));
+        }
+        self.proxies.lock().extend(blocks);
+        crew.fetch(
+            requests,
+            move |requests| self.pack_gas(pass, requests),
+            move |requests, bytes| self.unpack_gas(pass, requests, bytes),
+        )
+    }
+
+    fn pack_gas(&self, pass: &Pass, requests: &[Request]) -> Result<Vec<u8>> {
+        let (mut bytes, scratch) = (Vec::new(), &mut self.workspaces.get().scratch);
+        for request in requests {
+            let contents =
+                self.space.read_predicted(request.block as u32, self.setup, self.before, scratch)?;
+            bytes.put_packet(&contents.table(Species::Gas).pack(None, &request.columns(pass)));
+        }
+        Ok(bytes)
+    }
+
+    fn unpack_gas(&self, pass: &Pass, requests: &[Request], bytes: &[u8]) -> Result<()> {
+        let mut bytes = Take(bytes);
+        for request in requests {
+            let (packet, columns) = (bytes.packet()?, request.columns(pass));
+            let mut proxy = self.space.write(request.block as u32);
+            let table = proxy.table_mut(Species::Gas);
+            if table.is_empty() {
+                *table = Table::new(&self.setup.layout(Species::Gas).kept, packet.rows);
+            }
+            table.unpack(0, &packet, &columns);
+            table.pad(&columns);
+            proxy.held.extend(columns);
+            proxy.measure(self.setup, self.before);
+        }
+        Ok(())
+    }
+
+    /// Notes that the active blocks of other ranks have changed some columns.
+    pub(super) fn expire(&self, changed: impl Fn(&Column) -> bool) {
+        for &block in self.proxies.lock().iter().filter(|block| self.everywhere.binary_search(block).is_ok())
+        {
+            self.space.write(block).held.retain(|column| !changed(column));
+        }
+    }
+}

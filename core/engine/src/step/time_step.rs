@@ -1,0 +1,137 @@
+//! Choosing the length of each particle's next step.
+
+use apus_abi::declarations::Species;
+use apus_abi::plan::Stage;
+use apus_cells::Table;
+use apus_host::Fault;
+
+use super::Step;
+use crate::Result;
+use crate::space::motion::triples;
+use crate::time::END;
+use crate::time::timeline::{self, NEIGHBOUR_SPREAD};
+
+/// The shortest proper time that any criterion so far allows each row.
+struct Limits {
+    times: Vec<f32>,
+    /// The least that the run may go on with.
+    floor: f32,
+}
+
+impl Limits {
+    /// Applies one criterion. A NaN counts as too short.
+    fn apply(
+        &mut self,
+        criterion: &str,
+        times: impl Iterator<Item = f32> + Clone,
+    ) -> std::result::Result<(), Fault> {
+        let mut sound = true;
+        for (limit, time) in self.times.iter_mut().zip(times.clone()) {
+            sound &= time >= self.floor;
+            *limit = if time < *limit { time } else { *limit };
+        }
+        let unsound = |(_, time): &(usize, f32)| time.is_nan() || *time < self.floor;
+        let Some((row, time)) = (!sound).then(|| times.enumerate().find(unsound)).flatten() else {
+            return Ok(());
+        };
+        let message = format!(
+            "{criterion} asks for a step of {time:e}, below the least allowed, {:e}; lower `time.min_step` \
+             (TimeIntegration:dt_min) if the particle's state is sound",
+            self.floor
+        );
+        Err(Fault { row, message })
+    }
+}
+
+impl Step<'_> {
+    /// Replaces the bins of a frame of particles that have just been synchronised.
+    pub(super) fn choose_bins(&self, species: Species, frame: &mut Table) -> Result<()> {
+        let (setup, now, bin) = (self.setup, self.before, self.setup.columns(species).bin);
+        if now.tick == END {
+            frame.zero(&[bin]);
+            return Ok(());
+        }
+        // With cosmology the timeline runs in ln a.
+        let per_time = if setup.clock.cosmology.is_some() { now.epoch.hubble_rate } else { 1.0 };
+        let mut limits = Limits {
+            times: vec![f32::INFINITY; frame.len()],
+            floor: (setup.config.time.min_step / per_time) as f32,
+        };
+        self.apply_criteria(species, frame, &mut limits)
+            .map_err(|fault| setup.blame(species, frame, now, fault))?;
+
+        let ticks_per_time = per_time / setup.clock.tick;
+        let longest = self.longest_bin;
+        let wanted = limits.times.iter().map(|&time| {
+            timeline::within(f64::from(time) * ticks_per_time).max(*setup.bins.start()).min(longest)
+        });
+        match setup.gas_if(species).filter(|_| now.tick > 0) {
+            Some(gas) => {
+                let [bins, fastest] = frame.split_mut([bin, gas.columns.fastest_neighbour]);
+                for ((bin, fastest), wanted) in bins.iter_mut().zip(fastest).zip(wanted) {
+                    *bin =
+                        timeline::grant(wanted.min(fastest.saturating_add(NEIGHBOUR_SPREAD)), *bin, now.tick);
+                }
+            }
+            None => frame
+                .get_mut::<u8>(bin)
+                .iter_mut()
+                .zip(wanted)
+                .for_each(|(bin, wanted)| *bin = timeline::grant(wanted, *bin, now.tick)),
+        }
+        frame.pad(&[bin]);
+        Ok(())
+    }
+
+    fn apply_criteria(
+        &self,
+        species: Species,
+        frame: &mut Table,
+        limits: &mut Limits,
+    ) -> std::result::Result<(), Fault> {
+        let (setup, epoch, columns) = (self.setup, &self.before.epoch, self.setup.columns(species));
+        let program = setup.models.program(species, Stage::TimeStep);
+        frame.zero(&program.scratch);
+        for hook in &program.hooks {
+            frame.padded_mut(columns.time_step_limit).fill(f32::INFINITY);
+            hook.run(epoch, frame)?;
+            limits.apply(
+                &format!("the criterion {}", hook.name),
+                frame.get::<f32>(columns.time_step_limit).iter().copied(),
+            )?;
+        }
+        program.check(frame)?;
+
+        let (a, gas) = (epoch.scale_factor, setup.gas_if(species));
+        if let Some(gas) = gas {
+            let [lengths, rates] = [gas.columns.smoothing_length, gas.columns.smoothing_length_rate]
+                .map(|column| frame.get::<f32>(column));
+            let factor = (gas.log_growth_limit * a * a) as f32;
+            limits.apply(
+                "the limit on the change of volume",
+                lengths.iter().zip(rates).map(|(h, rate)| factor * h / rate.abs()),
+            )?;
+        }
+        if let Some(gravity) = &setup.gravity {
+            // Δt = √(2 η a ε/|physical acceleration|).
+            let gravities = columns.gravities().map(|columns| (columns, 1.0 / (a * a)));
+            let hydro = gas.map(|gas| {
+                (gas.columns.acceleration, epoch.sound_speed_factor * epoch.sound_speed_factor / a)
+            });
+            let mut totals = vec![[0.0; 3]; frame.len()];
+            for (columns, factor) in gravities.chain(hydro) {
+                for (total, part) in totals.iter_mut().zip(triples::<f32>(frame, columns)) {
+                    (0..3).for_each(|axis| total[axis] += factor * f64::from(part[axis]));
+                }
+            }
+            let (factor, of_species) =
+                (2.0 * gravity.time_step_eta * a, self.before.softenings[species.index()]);
+            let time = |([x, y, z], &mass): (&[f64; 3], &f32)| {
+                (factor * f64::from(gravity.softening(of_species, mass)) / (x * x + y * y + z * z).sqrt())
+                    .sqrt() as f32
+            };
+            limits.apply("the criterion of gravity", totals.iter().zip(frame.get(columns.mass)).map(time))?;
+        }
+        Ok(())
+    }
+}
