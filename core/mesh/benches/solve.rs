@@ -6,7 +6,9 @@ use std::hint::black_box;
 use std::time::Instant;
 
 use apus_cosmology::{split_mix, unit_interval};
+use apus_lanes::InstructionSet;
 use apus_mesh::{Error, GravityMesh, GravitySettings};
+use apus_ranks::Ranks;
 
 const BLOCK: usize = 512;
 const BLOCK_EDGE: usize = 16;
@@ -27,20 +29,16 @@ fn main() -> Result<(), Error> {
     });
     let blocks =
         || (0..count).step_by(BLOCK).map(|start| columns.each_ref().map(|all| &all[start..][..BLOCK]));
-    let mesh = GravityMesh::new(&GravitySettings {
-        box_side: side as f64,
-        mesh_side: side,
-        r_s: 1.25,
-        newton_g: 1.0,
-    })?;
+    let settings = GravitySettings { box_side: side as f64, mesh_side: side, r_s: 1.25, newton_g: 1.0 };
+    let (mesh, ranks) = (GravityMesh::new(&settings, InstructionSet::best())?, Ranks::alone());
 
     let mut best = [f64::INFINITY; 3];
     for _ in 0..(10_000_000 / count).max(2) {
         let start = Instant::now();
-        let density = mesh.density(count as f64);
+        let density = mesh.density(count as f64, &ranks);
         blocks().for_each(|block| density.deposit(block, &[1.0; BLOCK]));
         let deposited = Instant::now();
-        let potential = mesh.solve(density, None);
+        let potential = mesh.solve(density, None, &ranks);
         let solved = Instant::now();
         blocks().for_each(|block| potential.interpolate(block, |_, force| _ = black_box(force)));
         let times = [deposited - start, solved - deposited, solved.elapsed()];

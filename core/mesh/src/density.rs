@@ -3,14 +3,17 @@
 use std::mem::take;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use apus_ranks::Ranks;
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch, f64x4, i64x4};
 use parking_lot::Mutex;
 
 use crate::Positions;
 use crate::fft::{Fft, Modes};
+use crate::footprint::Footprint;
+use crate::slabs::{Shares, Tile, deliver};
 use crate::spline::Window;
-use crate::tiling::{Site, Tiling};
+use crate::tiling::{Site, TileTable, Tiling};
 
 /// The fixed-point value of the weight bound, before rounding the scale down to a power of two.
 const FULL_SCALE: f64 = (1u64 << 60) as f64;
@@ -23,24 +26,33 @@ const GROUP: usize = 1024;
 /// A window's rows are added this wide, padded with zeros.
 const ROW: usize = 4;
 
-/// A mesh that is being filled with particles. It takes about 9 bytes for each node near a particle.
+/// A mesh that is being filled with this rank's particles. It takes about 9 bytes for each node near one.
 #[derive(Debug)]
 pub struct Density {
     pub(crate) tiling: Tiling,
     /// Fixed-point units per unit of weight.
     scale: f64,
-    /// Plane by plane; a tile is empty until it is touched.
-    tiles: Vec<Mutex<Vec<i64>>>,
+    /// A tile is empty until it is touched.
+    tiles: TileTable<Mutex<Vec<i64>>>,
     deposited: AtomicU64,
+    level: Level,
+    /// Kept if a potential is to follow, of which this rank gets only a part.
+    pub(crate) footprint: Option<Footprint>,
 }
 
 impl Density {
-    pub(crate) fn new(tiling: Tiling, weight_bound: f64) -> Self {
+    pub(crate) fn new(tiling: Tiling, weight_bound: f64, level: Level) -> Self {
         assert!(weight_bound >= 0.0 && weight_bound.is_finite(), "the weight bound is {weight_bound}");
         let scale =
             if weight_bound > 0.0 { power_of_two_below(FULL_SCALE / weight_bound) } else { FULL_SCALE };
-        let tiles = (0..tiling.side * tiling.tiles_per_plane()).map(|_| Mutex::default()).collect();
-        Self { tiling, scale, tiles, deposited: AtomicU64::new(0) }
+        Self {
+            tiling,
+            scale,
+            tiles: TileTable::new(&tiling),
+            deposited: AtomicU64::new(0),
+            level,
+            footprint: None,
+        }
     }
 
     /// Adds a batch of particles; weights may be negative. Call it from any number of threads.
@@ -59,7 +71,10 @@ impl Density {
         for start in (0..weights.len()).step_by(GROUP) {
             let range = start..weights.len().min(start + GROUP);
             let (positions, weights) = (positions.map(|column| &column[range.clone()]), &weights[range]);
-            dispatch!(Level::new(), simd => match self.tiling.order {
+            if let Some(footprint) = &self.footprint {
+                footprint.add(positions);
+            }
+            dispatch!(self.level, simd => match self.tiling.order {
                 1 => self.deposit_group::<_, 1>(simd, positions, weights),
                 2 => self.deposit_group::<_, 2>(simd, positions, weights),
                 3 => self.deposit_group::<_, 3>(simd, positions, weights),
@@ -71,7 +86,7 @@ impl Density {
 
     #[inline(always)]
     fn deposit_group<S: Simd, const P: usize>(&self, simd: S, positions: Positions, weights: &[f32]) {
-        let (per_plane, stride) = (self.tiling.tiles_per_plane(), self.tiling.stride());
+        let stride = self.tiling.stride();
         let (sites, order) = self.sort_by_tile(positions);
         let mut clouds = Vec::with_capacity(sites.len());
         for run in order.chunk_by(|a, b| a >> 16 == b >> 16) {
@@ -80,11 +95,11 @@ impl Density {
                 clouds.push(Cloud::<P>::new(simd, &sites[i], f64::from(weights[i]) * self.scale));
             }
             let Site { plane, tile, .. } = sites[usize::from(run[0] as u16)];
+            let stack = self.tiles.stack(tile);
             for step in 0..P {
-                let mut nodes =
-                    self.tiles[self.tiling.plane_after(plane, step) * per_plane + tile as usize].lock();
+                let mut nodes = stack[self.tiling.plane_after(plane, step)].lock();
                 if nodes.is_empty() {
-                    *nodes = vec![0; stride * stride + ROW - P];
+                    *nodes = vec![0; tile_length(&self.tiling)];
                 }
                 for cloud in &clouds {
                     cloud.add_slice(simd, step, &mut nodes, stride);
@@ -102,26 +117,56 @@ impl Density {
         (sites, order)
     }
 
-    /// Transforms the mesh, freeing it plane by plane. Returns the modes and the weight that 1 stands for in them.
-    pub(crate) fn transform(self, fft: &Fft) -> (Modes, f64) {
-        let (tiling, per_plane) = (self.tiling, self.tiling.tiles_per_plane());
+    /// Adds up the ranks' meshes and transforms the sum, freeing it plane by plane. Returns the modes and the
+    /// weight that 1 stands for in them. Collective.
+    pub(crate) fn transform(self, fft: &Fft, ranks: &Ranks) -> (Modes, f64) {
+        self.check_total(ranks);
+        let (tiling, scale, planes) = (self.tiling, self.scale, self.into_planes(ranks));
         // Values near 1 keep single precision clear of overflow in any system of units.
         let norm = power_of_two_below((tiling.side as f64).powi(3) / FULL_SCALE);
-        let modes = fft.forward(|x, plane| {
+        let modes = fft.forward(ranks, |x, plane| {
             let mut sums = vec![0i64; plane.len()];
-            for (index, tile) in self.tiles[x * per_plane..][..per_plane].iter().enumerate() {
-                let nodes = take(&mut *tile.lock());
-                if !nodes.is_empty() {
-                    tiling.for_each_run(index, |from, to, length| {
-                        let pairs = sums[to..][..length].iter_mut().zip(&nodes[from..][..length]);
-                        pairs.for_each(|(sum, node)| *sum += node);
-                    });
-                }
+            for Tile { index, nodes, .. } in take(&mut *planes[x].lock()) {
+                tiling.for_each_run(index as usize, |from, to, length| {
+                    let pairs = sums[to..][..length].iter_mut().zip(&nodes[from..][..length]);
+                    pairs.for_each(|(sum, node)| *sum += node);
+                });
             }
             plane.iter_mut().zip(&sums).for_each(|(value, &sum)| *value = sum as f32 * norm as f32);
         });
-        (modes, 1.0 / (norm * self.scale))
+        (modes, 1.0 / (norm * scale))
     }
+
+    fn check_total(&self, ranks: &Ranks) {
+        let all =
+            ranks.all_gather(&[[self.scale.to_bits(), self.deposited.load(Ordering::Relaxed)]], &mut || {});
+        assert!(all.iter().all(|[scale, _]| *scale == all[0][0]), "the ranks differ in their weight bounds");
+        let total = all.iter().map(|[_, deposited]| *deposited).fold(0, u64::saturating_add);
+        assert!(total < CAPACITY, "the mesh weights exceed their declared bound");
+    }
+
+    /// The tiles that any rank has touched in each of this rank's planes.
+    fn into_planes(self, ranks: &Ranks) -> Vec<Mutex<Vec<Tile<i64>>>> {
+        let shares = Shares::new(self.tiling.side, ranks);
+        let tiles = self.tiles.into_entries().map(|(plane, index, nodes)| Tile {
+            plane,
+            index,
+            nodes: nodes.into_inner(),
+        });
+        let touched =
+            tiles.filter(|tile| !tile.nodes.is_empty()).map(|tile| (shares.owner(tile.plane as usize), tile));
+        let (first, mut planes) = (shares.mine().start, Vec::<Mutex<Vec<_>>>::new());
+        planes.resize_with(shares.mine().len(), Mutex::default);
+        for tile in deliver(ranks, tile_length(&self.tiling), touched) {
+            planes[tile.plane as usize - first].get_mut().push(tile);
+        }
+        planes
+    }
+}
+
+/// With room for the padding of the last row.
+fn tile_length(tiling: &Tiling) -> usize {
+    tiling.stride().pow(2) + ROW - tiling.order
 }
 
 /// One particle's shares along each axis. Those along x carry its weight.

@@ -3,11 +3,14 @@
 //! It is a 2-D transform of each x-plane, a [`transpose`], and a 1-D transform of each pencil along x. No plan's
 //! shape depends on how the planes are shared out, and only the transpose moves data between them.
 
+use apus_ranks::Ranks;
 use fftw::array::AlignedVec;
 use fftw::plan::{C2CPlan, C2CPlan32, C2RPlan, C2RPlan32, R2CPlan, R2CPlan32};
 use fftw::types::{Flag, Sign, c32};
 use parking_lot::Mutex;
 use rayon::prelude::*;
+
+use crate::slabs::{Shares, transpose};
 
 /// Pencils are gathered this many at a time: a cache line of each row.
 const BUNDLE: usize = 8;
@@ -22,21 +25,31 @@ pub(crate) fn wavenumber(index: usize, side: usize) -> i32 {
 /// The modes with n_z >= 0 of a real field: a sheet for each n_y, holding a pencil along n_x for each n_z.
 #[derive(Clone, Debug)]
 pub(crate) struct Modes {
+    pub side: usize,
+    /// The index along y of the first sheet.
+    pub first: usize,
+    /// This rank's share.
     pub sheets: Vec<Vec<c32>>,
 }
 
 impl Modes {
-    /// Evaluates `mode` at each wave vector, given also its sheet and its place there.
-    pub fn from_fn(side: usize, mode: impl Fn([i32; 3], (usize, usize)) -> c32 + Sync) -> Self {
+    /// Evaluates `mode` at each of this rank's wave vectors, given also its sheet and its place there.
+    pub fn from_fn(
+        side: usize,
+        ranks: &Ranks,
+        mode: impl Fn([i32; 3], (usize, usize)) -> c32 + Sync,
+    ) -> Self {
+        let mine = Shares::new(side, ranks).mine();
+        let first = mine.start;
         let sheet = |y: usize| {
             let mut sheet = Vec::with_capacity(side * (side / 2 + 1));
             for z in 0..=side / 2 {
                 let vector = |x| [wavenumber(x, side), wavenumber(y, side), z as i32];
-                sheet.extend((0..side).map(|x| mode(vector(x), (y, z * side + x))));
+                sheet.extend((0..side).map(|x| mode(vector(x), (y - first, z * side + x))));
             }
             sheet
         };
-        Self { sheets: (0..side).into_par_iter().map(sheet).collect() }
+        Self { side, first, sheets: mine.into_par_iter().map(sheet).collect() }
     }
 
     pub fn at(&self, (sheet, place): (usize, usize)) -> c32 {
@@ -55,8 +68,11 @@ impl Fft {
         Self { side, idle: Mutex::default() }
     }
 
-    /// Transforms the field whose plane `x` is written by `fill`, with z running fastest.
-    pub fn forward(&self, fill: impl Fn(usize, &mut [f32]) + Sync) -> Modes {
+    /// Transforms the field whose planes `fill` writes, with z running fastest. Collective.
+    ///
+    /// Here and in [`Self::inverse`], planes are this rank's and are counted from its first.
+    pub fn forward(&self, ranks: &Ranks, fill: impl Fn(usize, &mut [f32]) + Sync) -> Modes {
+        let mine = Shares::new(self.side, ranks).mine();
         let plane = |x| {
             self.with_worker(|worker| {
                 fill(x, &mut worker.real);
@@ -64,17 +80,22 @@ impl Fft {
                 worker.complex.to_vec()
             })
         };
-        let mut sheets: Vec<_> = (0..self.side).into_par_iter().map(plane).collect();
-        transpose(&mut sheets);
+        let mut sheets: Vec<_> = (0..mine.len()).into_par_iter().map(plane).collect();
+        transpose(&mut sheets, self.side, ranks);
         sheets.par_iter_mut().for_each(|sheet| self.with_worker(|worker| worker.pencils_forward(sheet)));
-        Modes { sheets }
+        Modes { side: self.side, first: mine.start, sheets }
     }
 
-    /// Transforms back, and collects what `keep` makes of each plane. The modes are freed as that goes on.
-    pub fn inverse<T: Send>(&self, modes: Modes, keep: impl Fn(usize, &[f32]) -> T + Sync) -> Vec<T> {
+    /// Transforms back, and collects what `keep` makes of each plane, freeing the modes meanwhile. Collective.
+    pub fn inverse<T: Send>(
+        &self,
+        ranks: &Ranks,
+        modes: Modes,
+        keep: impl Fn(usize, &[f32]) -> T + Sync,
+    ) -> Vec<T> {
         let mut sheets = modes.sheets;
         sheets.par_iter_mut().for_each(|sheet| self.with_worker(|worker| worker.pencils_inverse(sheet)));
-        transpose(&mut sheets);
+        transpose(&mut sheets, self.side, ranks);
         let plane = |(x, sheet): (usize, Vec<c32>)| {
             self.with_worker(|worker| {
                 worker.complex.copy_from_slice(&sheet);
@@ -93,24 +114,6 @@ impl Fft {
         self.idle.lock().push(worker);
         result
     }
-}
-
-/// Swaps row j of slab i with row i of slab j, turning x-slabs into y-slabs or back.
-fn transpose(slabs: &mut [Vec<c32>]) {
-    let side = slabs.len();
-    let mut pairs: Vec<(&mut [c32], Vec<&mut [c32]>)> = Vec::with_capacity(side);
-    let row = side / 2 + 1;
-    for (i, slab) in slabs.iter_mut().enumerate() {
-        let (before, rest) = slab.split_at_mut(i * row);
-        pairs
-            .iter_mut()
-            .zip(before.chunks_exact_mut(row))
-            .for_each(|((_, partners), row)| partners.push(row));
-        pairs.push((&mut rest[row..], Vec::with_capacity(side - 1 - i)));
-    }
-    pairs.into_par_iter().for_each(|(rows, partners)| {
-        rows.chunks_exact_mut(row).zip(partners).for_each(|(row, partner)| row.swap_with_slice(partner));
-    });
 }
 
 struct Worker {
@@ -181,9 +184,10 @@ fn transform_matches_the_direct_sum_and_inverts() {
     for side in [5, 6, 18] {
         let field =
             |i: usize| apus_cosmology::unit_interval(apus_cosmology::split_mix(1, i as u64)) as f32 - 0.5;
-        let fft = Fft::new(side);
-        let modes = fft.forward(|x, plane| (x * side * side..).zip(plane).for_each(|(i, to)| *to = field(i)));
-        let direct = Modes::from_fn(side, |[nx, ny, nz], _| {
+        let (fft, ranks) = (Fft::new(side), &Ranks::alone());
+        let modes =
+            fft.forward(ranks, |x, plane| (x * side * side..).zip(plane).for_each(|(i, to)| *to = field(i)));
+        let direct = Modes::from_fn(side, ranks, |[nx, ny, nz], _| {
             let term = |i: usize| {
                 let turns =
                     nx * (i / side / side) as i32 + ny * (i / side % side) as i32 + nz * (i % side) as i32;
@@ -195,7 +199,9 @@ fn transform_matches_the_direct_sum_and_inverts() {
         pairs.for_each(|(found, expected)| {
             assert!((found - expected).norm() < 1e-3, "{found} for {expected}")
         });
-        for (i, value) in fft.inverse(modes, |_, plane| plane.to_vec()).concat().into_iter().enumerate() {
+        for (i, value) in
+            fft.inverse(ranks, modes, |_, plane| plane.to_vec()).concat().into_iter().enumerate()
+        {
             assert!((value / side.pow(3) as f32 - field(i)).abs() < 1e-6);
         }
     }

@@ -5,10 +5,14 @@
 
 use std::f64::consts::{PI, TAU};
 
+use apus_lanes::InstructionSet;
+use apus_ranks::Ranks;
+use fearless_simd::Level;
 use rayon::prelude::*;
 
 use crate::error::{Error, require, require_positive, require_side};
 use crate::fft::{Fft, Modes, wavenumber};
+use crate::footprint::Footprint;
 use crate::potential::INTERPOLATION_ORDER;
 use crate::tiling::Tiling;
 use crate::{Density, Potential, spline};
@@ -31,6 +35,7 @@ pub struct GravitySettings {
 /// The solver. It holds plans and small tables, but no mesh.
 pub struct GravityMesh {
     settings: GravitySettings,
+    level: Level,
     fft: Fft,
     /// The Green function in units of G / L, by n^2.
     green: Vec<f32>,
@@ -40,7 +45,7 @@ pub struct GravityMesh {
 
 impl GravityMesh {
     /// Checks the settings and tabulates the Green function.
-    pub fn new(settings: &GravitySettings) -> Result<Self, Error> {
+    pub fn new(settings: &GravitySettings, instructions: InstructionSet) -> Result<Self, Error> {
         let &GravitySettings { box_side, mesh_side: side, r_s, .. } = settings;
         require_positive("the side of the periodic box", box_side)?;
         require_side("the side of the gravity mesh", side, 8)?;
@@ -67,25 +72,40 @@ impl GravityMesh {
         });
         Ok(Self {
             settings: *settings,
+            level: spline::simd_level(instructions),
             fft: Fft::new(side),
             green: (0..=3 * (side / 2).pow(2)).map(|n_squared| green(n_squared) as f32).collect(),
             axis: axis.collect(),
         })
     }
 
-    /// An empty mesh for masses whose absolute values add up to about `mass_bound` or less.
+    /// An empty mesh for masses whose absolute values add up, over all ranks, to about `mass_bound` or less.
     ///
     /// The bound sets the fixed-point scale. It may be 1000 times too large at no cost, but must be the same number
     /// for any count of threads or ranks: the particle count times the largest mass will do.
-    pub fn density(&self, mass_bound: f64) -> Density {
-        Density::new(self.tiling(ASSIGNMENT_ORDER), mass_bound)
+    pub fn density(&self, mass_bound: f64, ranks: &Ranks) -> Density {
+        let mut density = Density::new(self.tiling(ASSIGNMENT_ORDER, ranks), mass_bound, self.level);
+        density.footprint =
+            (ranks.size() > 1).then(|| Footprint::new(self.tiling(INTERPOLATION_ORDER, ranks)));
+        density
     }
 
-    /// Solves for the potential. `response`, a function of the wavenumber k, multiplies each mode.
-    pub fn solve(&self, density: Density, response: Option<&(dyn Fn(f64) -> f64 + Sync)>) -> Potential {
-        assert_eq!(density.tiling, self.tiling(ASSIGNMENT_ORDER), "the density belongs to another mesh");
+    /// Solves for the potential. `response`, a function of the wavenumber k, multiplies each mode. Collective.
+    pub fn solve(
+        &self,
+        mut density: Density,
+        response: Option<&(dyn Fn(f64) -> f64 + Sync)>,
+        ranks: &Ranks,
+    ) -> Potential {
+        assert_eq!(
+            density.tiling,
+            self.tiling(ASSIGNMENT_ORDER, ranks),
+            "the density belongs to another mesh"
+        );
+        let footprint = density.footprint.take();
+        assert_eq!(footprint.is_some(), ranks.size() > 1, "the density belongs to other ranks");
         let GravitySettings { box_side, newton_g, .. } = self.settings;
-        let (mut modes, unit_mass) = density.transform(&self.fft);
+        let (mut modes, unit_mass) = density.transform(&self.fft, ranks);
         match response {
             None => self.apply(&self.green, &mut modes),
             Some(response) => {
@@ -98,7 +118,15 @@ impl GravityMesh {
             }
         }
         let unit = newton_g * unit_mass / box_side;
-        Potential::new(&self.fft, modes, self.tiling(INTERPOLATION_ORDER), unit)
+        Potential::new(
+            &self.fft,
+            ranks,
+            modes,
+            self.tiling(INTERPOLATION_ORDER, ranks),
+            footprint,
+            unit,
+            self.level,
+        )
     }
 
     /// The part of a particle's mesh potential that is its own cloud's, -G m / (sqrt(pi) r_s).
@@ -106,18 +134,21 @@ impl GravityMesh {
         -self.settings.newton_g * mass / (PI.sqrt() * self.settings.r_s)
     }
 
-    fn tiling(&self, order: usize) -> Tiling {
-        Tiling::new(self.settings.box_side, self.settings.mesh_side, order)
+    fn tiling(&self, order: usize, ranks: &Ranks) -> Tiling {
+        Tiling::new(self.settings.box_side, self.settings.mesh_side, order, ranks)
     }
 
     fn apply(&self, green: &[f32], modes: &mut Modes) {
-        modes.sheets.par_iter_mut().zip(&self.axis).for_each(|(sheet, (window_y, square_y))| {
-            for (pencil, (window_z, square_z)) in sheet.chunks_exact_mut(self.axis.len()).zip(&self.axis) {
-                let (green, window) = (&green[(square_y + square_z) as usize..], window_y * window_z);
-                for (mode, &(window_x, square_x)) in pencil.iter_mut().zip(&self.axis) {
-                    *mode *= green[square_x as usize] * (window * window_x);
+        modes.sheets.par_iter_mut().zip(&self.axis[modes.first..]).for_each(
+            |(sheet, (window_y, square_y))| {
+                for (pencil, (window_z, square_z)) in sheet.chunks_exact_mut(self.axis.len()).zip(&self.axis)
+                {
+                    let (green, window) = (&green[(square_y + square_z) as usize..], window_y * window_z);
+                    for (mode, &(window_x, square_x)) in pencil.iter_mut().zip(&self.axis) {
+                        *mode *= green[square_x as usize] * (window * window_x);
+                    }
                 }
-            }
-        });
+            },
+        );
     }
 }

@@ -7,12 +7,14 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use apus_cosmology::{BackScaling, Cosmology, LinearSpectrum, NeutrinoClustering, split_mix, unit_interval};
+use apus_ranks::Ranks;
 use fftw::types::c32;
 use libm::{exp, log, sincos};
 use rayon::prelude::*;
 
 use crate::error::{Error, require, require_positive, require_side};
 use crate::fft::{Fft, Modes};
+use crate::slabs::{Shares, Tile, deliver};
 
 /// Nodes per unit of ln |n| at which the growth is computed.
 const GROWTH_DENSITY: f64 = 8.0;
@@ -53,7 +55,8 @@ impl InitialSettings {
     }
 }
 
-/// The perturbations at the cosmology's `a_begin`, from which lattices are made. It takes 8 bytes a site.
+/// The perturbations at the cosmology's `a_begin`, from which lattices are made. It takes 8 bytes a site,
+/// shared among the ranks.
 pub struct InitialField {
     settings: InitialSettings,
     fft: Fft,
@@ -72,12 +75,13 @@ pub struct InitialField {
 
 impl InitialField {
     /// Scales the z = 0 spectrum of the cold matter back to the start, so that a run in which the neutrinos
-    /// behave as `clustering` says grows it to that spectrum again.
+    /// behave as `clustering` says grows it to that spectrum again. Collective.
     pub fn new(
         settings: &InitialSettings,
         cosmology: &Cosmology,
         spectrum: &LinearSpectrum,
         clustering: NeutrinoClustering,
+        ranks: &Ranks,
     ) -> Result<Self, Error> {
         let &InitialSettings { box_side, side, .. } = settings;
         require_positive("the side of the box", box_side)?;
@@ -105,11 +109,11 @@ impl InitialField {
         let (amplitude, linear_rate): (Vec<f32>, Vec<f32>) =
             (0..=largest_square).into_par_iter().map(amplitude_and_rate).unzip();
 
-        let linear = Modes::from_fn(side, |n, _| {
+        let linear = Modes::from_fn(side, ranks, |n, _| {
             if settings.carries(n) { settings.white_noise(n) * amplitude[square(n)] } else { c32::default() }
         });
         let fft = Fft::new(side);
-        let quadratic = settings.second_order.then(|| quadratic_source(&fft, &linear));
+        let quadratic = settings.second_order.then(|| quadratic_source(&fft, &linear, ranks));
         let smooth = cosmology.growth(a);
         Ok(Self {
             settings: *settings,
@@ -126,7 +130,8 @@ impl InitialField {
     /// Displaces the lattice whose site (i, j, k) is at (i + offset, j + offset, k + offset) lattice spacings.
     ///
     /// The field is evaluated exactly at those sites, so gas and dark matter may have different offsets.
-    pub fn lattice(&self, offset: f64) -> Lattice {
+    /// Collective.
+    pub fn lattice(&self, offset: f64, ranks: &Ranks) -> Lattice {
         let InitialSettings { box_side, side, .. } = self.settings;
         let reach = 3 * (side / 2) as i32;
         let turn = |sum: i32| sincos(TAU * offset * f64::from(sum) / side as f64);
@@ -135,7 +140,7 @@ impl InitialField {
         let component = |axis: usize, is_rate: bool| {
             let second = self.quadratic_factor * if is_rate { self.quadratic_rate } else { 1.0 };
             let second = (second / side.pow(3) as f64) as f32;
-            let modes = Modes::from_fn(side, |n, place| {
+            let modes = Modes::from_fn(side, ranks, |n, place| {
                 if !self.settings.carries(n) {
                     return c32::default();
                 }
@@ -145,12 +150,13 @@ impl InitialField {
                 let shift = shifts[(n[0] + n[1] + n[2] + reach) as usize];
                 divergence * shift * c32::new(0.0, -n[axis] as f32 / square(n) as f32)
             });
-            self.fft.inverse(modes, |_, plane| plane.to_vec())
+            spread_by_rows(self.fft.inverse(ranks, modes, |_, plane| plane.to_vec()), side, ranks)
         };
         Lattice {
             box_side,
             side,
             offset,
+            rows: Shares::new(side.pow(3), ranks).mine(),
             displacement: [0, 1, 2].map(|axis| component(axis, false)),
             rate: [0, 1, 2].map(|axis| component(axis, true)),
             conformal_hubble: self.conformal_hubble,
@@ -158,34 +164,49 @@ impl InitialField {
     }
 }
 
+/// Turns this rank's slab of a field into the planes that hold its rows.
+fn spread_by_rows(slab: Vec<Vec<f32>>, side: usize, ranks: &Ranks) -> Vec<Vec<f32>> {
+    let (rows, area) = (Shares::new(side.pow(3), ranks), side * side);
+    let copies = Shares::new(side, ranks).mine().zip(slab).flat_map(|(x, nodes)| {
+        let readers = rows.owner(x * area)..rows.owner((x + 1) * area - 1) + 1;
+        let copies = std::iter::repeat_n(nodes, readers.len());
+        readers.zip(copies.map(move |nodes| Tile { plane: x as u32, index: 0, nodes }))
+    });
+    let mut planes = deliver(ranks, area, copies);
+    planes.sort_unstable_by_key(|tile| tile.plane);
+    planes.into_iter().map(|tile| tile.nodes).collect()
+}
+
 fn square(n: [i32; 3]) -> usize {
     n.iter().map(|&n| (n * n) as usize).sum()
 }
 
 /// The transform of S. Its squares are added one at a time, so that only two more fields are ever held.
-fn quadratic_source(fft: &Fft, linear: &Modes) -> Modes {
-    let side = linear.sheets.len();
+fn quadratic_source(fft: &Fft, linear: &Modes, ranks: &Ranks) -> Modes {
+    let side = linear.side;
     let mut source =
-        fft.inverse(linear.clone(), |_, delta| delta.iter().map(|d| 0.5 * d * d).collect::<Vec<_>>());
+        fft.inverse(ranks, linear.clone(), |_, delta| delta.iter().map(|d| 0.5 * d * d).collect::<Vec<_>>());
     for (i, j) in [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)] {
-        let tidal = Modes::from_fn(side, |n, place| {
+        let tidal = Modes::from_fn(side, ranks, |n, place| {
             linear.at(place) * ((n[i] * n[j]) as f32 / square(n).max(1) as f32)
         });
         let weight = if i == j { 0.5 } else { 1.0 };
-        source.par_iter_mut().zip(fft.inverse(tidal, |_, plane| plane.to_vec())).for_each(|(sums, plane)| {
+        let planes = fft.inverse(ranks, tidal, |_, plane| plane.to_vec());
+        source.par_iter_mut().zip(planes).for_each(|(sums, plane)| {
             sums.iter_mut().zip(plane).for_each(|(sum, value)| *sum -= weight * value * value);
         });
     }
-    fft.forward(|x, plane| plane.copy_from_slice(&source[x]))
+    fft.forward(ranks, |x, plane| plane.copy_from_slice(&source[x]))
 }
 
-/// A displaced lattice. Row (i side + j) side + k is site (i, j, k). It takes 24 bytes a site.
+/// This rank's rows of a displaced lattice. Row (i side + j) side + k is site (i, j, k). It takes 24 bytes a site.
 #[derive(Clone, Debug)]
 pub struct Lattice {
     box_side: f64,
     side: usize,
     offset: f64,
-    /// By axis, plane and site, in units of L / 2 pi.
+    rows: Range<usize>,
+    /// By axis, plane (from that of the first row) and site, in units of L / 2 pi.
     displacement: [Vec<Vec<f32>>; 3],
     /// Its derivative by ln a.
     rate: [Vec<Vec<f32>>; 3],
@@ -193,9 +214,14 @@ pub struct Lattice {
 }
 
 impl Lattice {
-    /// The number of particles.
+    /// The number of particles on all ranks.
     pub fn count(&self) -> usize {
         self.side.pow(3)
+    }
+
+    /// The rows that can be read here: for rank r of P, from floor(r count / P) to the next rank's first.
+    pub fn rows(&self) -> Range<usize> {
+        self.rows.clone()
     }
 
     /// The comoving positions of a range of rows, within [0, L).
@@ -217,7 +243,9 @@ impl Lattice {
     }
 
     fn read(&self, field: &[Vec<Vec<f32>>; 3], row: usize) -> [f64; 3] {
-        let (plane, site) = (row / (self.side * self.side), row % (self.side * self.side));
+        assert!(self.rows.contains(&row), "row {row} is not among this rank's, {:?}", self.rows);
+        let area = self.side * self.side;
+        let (plane, site) = (row / area - self.rows.start / area, row % area);
         field.each_ref().map(|planes| f64::from(planes[plane][site]) * self.box_side / TAU)
     }
 }

@@ -1,16 +1,21 @@
 //! Periodic meshes: long-range gravity, power spectra and initial displacements.
 //!
-//! No result depends on the number of threads, nor on the order or the batches in which particles arrive.
+//! No result depends on the number of threads or ranks, on the instruction set, or on the order, the batches or
+//! the ranks in which particles arrive. Calls marked collective belong on the thread that started the ranks.
 //!
 //! ```
+//! use apus_lanes::InstructionSet;
 //! use apus_mesh::{GravityMesh, GravitySettings};
 //!
-//! let mesh = GravityMesh::new(&GravitySettings { box_side: 1.0, mesh_side: 32, r_s: 0.04, newton_g: 1.0 })?;
+//! let ranks = apus_ranks::Ranks::alone();
+//! let settings = GravitySettings { box_side: 1.0, mesh_side: 32, r_s: 0.04, newton_g: 1.0 };
+//! let mesh = GravityMesh::new(&settings, InstructionSet::best())?;
 //! let (x, y, z) = ([0.4, 0.6], [0.5; 2], [0.5; 2]);
-//! let density = mesh.density(2.0);
+//! let density = mesh.density(2.0, &ranks);
 //! density.deposit([&x, &y, &z], &[1.0, 1.0]);
 //! let mut pull = [0.0; 2];
-//! mesh.solve(density, None).interpolate([&x, &y, &z], |i, force| pull[i] = force.acceleration[0]);
+//! let potential = mesh.solve(density, None, &ranks);
+//! potential.interpolate([&x, &y, &z], |i, force| pull[i] = force.acceleration[0]);
 //! assert!(pull[0] > 0.0 && pull[1] < 0.0);
 //! # Ok::<(), apus_mesh::Error>(())
 //! ```
@@ -18,11 +23,13 @@
 mod density;
 mod error;
 mod fft;
+mod footprint;
 mod gravity;
 mod initial;
 mod potential;
 mod power;
 mod power_files;
+mod slabs;
 mod spline;
 mod tiling;
 

@@ -1,12 +1,15 @@
 //! Reading the solved potential and its gradient at particles.
 
+use apus_ranks::Ranks;
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch, f32x8};
 
 use crate::Positions;
 use crate::fft::{Fft, Modes};
+use crate::footprint::Footprint;
+use crate::slabs::{Shares, Tile, deliver};
 use crate::spline::{Axes, Window};
-use crate::tiling::{Site, Tiling};
+use crate::tiling::{Site, TileTable, Tiling};
 
 pub(crate) const INTERPOLATION_ORDER: usize = 6;
 /// A window's rows are read this wide, to fill a vector register. The surplus is discarded.
@@ -23,32 +26,58 @@ pub struct MeshForce {
     pub potential: f32,
 }
 
-/// The solved long-range potential. It takes 4.7 bytes a node; drop it once the forces are read.
+/// The solved long-range potential near this rank's particles. It takes about 5 bytes a node; drop it once the
+/// forces are read.
 #[derive(Debug)]
 pub struct Potential {
     tiling: Tiling,
-    /// Plane by plane.
-    tiles: Vec<Vec<f32>>,
+    /// Those outside the footprint are empty.
+    tiles: TileTable<Vec<f32>>,
     /// The potential that 1 stands for.
     unit: f64,
+    level: Level,
 }
 
 impl Potential {
-    pub(crate) fn new(fft: &Fft, modes: Modes, tiling: Tiling, unit: f64) -> Self {
-        let planes = fft.inverse(modes, |_, plane| {
-            let cut = |index| {
-                let mut tile = vec![0.0; tiling.stride().pow(2) + ROW - INTERPOLATION_ORDER];
-                tiling.for_each_run(index, |to, from, length| {
-                    tile[to..][..length].copy_from_slice(&plane[from..][..length]);
+    /// Transforms back, and hands each rank the tiles of its footprint. A lone rank has none, and gets all.
+    pub(crate) fn new(
+        fft: &Fft,
+        ranks: &Ranks,
+        modes: Modes,
+        tiling: Tiling,
+        footprint: Option<Footprint>,
+        unit: f64,
+        level: Level,
+    ) -> Self {
+        let readers = match footprint {
+            Some(footprint) => footprint.request(ranks),
+            None => vec![(0..tiling.tiles_per_plane() as u32).map(|index| (0, index)).collect(); tiling.side],
+        };
+        let (first, length) = (
+            Shares::new(tiling.side, ranks).mine().start,
+            tiling.stride().pow(2) + ROW - INTERPOLATION_ORDER,
+        );
+        let planes = fft.inverse(ranks, modes, |x, plane| {
+            let cut = |&(rank, index): &(usize, u32)| {
+                let mut nodes = vec![0.0; length];
+                tiling.for_each_run(index as usize, |to, from, length| {
+                    nodes[to..][..length].copy_from_slice(&plane[from..][..length]);
                 });
-                tile
+                (rank, Tile { plane: (first + x) as u32, index, nodes })
             };
-            (0..tiling.tiles_per_plane()).map(cut).collect::<Vec<_>>()
+            readers[x].iter().map(cut).collect::<Vec<_>>()
         });
-        Self { tiling, tiles: planes.into_iter().flatten().collect(), unit }
+        let mut tiles = TileTable::new(&tiling);
+        for Tile { plane, index, nodes } in deliver(ranks, length, planes.into_iter().flatten()) {
+            tiles.set(plane, index, nodes);
+        }
+        Self { tiling, tiles, unit, level }
     }
 
     /// Hands `store` the index and the field of each particle in turn. Call it from any number of threads.
+    ///
+    /// # Panics
+    /// Among several ranks, it may at a position that this rank did not deposit. Deposit tracers with no weight.
     pub fn interpolate(&self, positions: Positions, mut store: impl FnMut(usize, MeshForce)) {
         let count = positions[0].len();
         assert!(positions.iter().all(|column| column.len() == count), "columns of unequal length");
@@ -61,7 +90,7 @@ impl Potential {
     }
 
     fn read_group(&self, positions: Positions, forces: &mut [MeshForce]) {
-        dispatch!(Level::new(), simd => self.read_group_with(simd, positions, forces));
+        dispatch!(self.level, simd => self.read_group_with(simd, positions, forces));
     }
 
     #[inline(always)]
@@ -81,13 +110,14 @@ impl Potential {
     /// Sums over y, then x, for a whole row along z at once. No product is fused with a sum.
     #[inline(always)]
     fn read<S: Simd>(&self, simd: S, site: &Site, window: &Window<INTERPOLATION_ORDER>) -> MeshForce {
-        let (per_plane, stride) = (self.tiling.tiles_per_plane(), self.tiling.stride());
+        let (stack, stride) = (self.tiles.stack(site.tile), self.tiling.stride());
         let Window { shares, slopes } = window;
         let [mut value, mut by_x, mut by_y] = [f32x8::splat(simd, 0.0); 3];
         for step in 0..INTERPOLATION_ORDER {
-            let tile =
-                &self.tiles[self.tiling.plane_after(site.plane, step) * per_plane + site.tile as usize];
-            let nodes = &tile[site.node as usize..][..(INTERPOLATION_ORDER - 1) * stride + ROW];
+            let (start, length) = (site.node as usize, (INTERPOLATION_ORDER - 1) * stride + ROW);
+            let tile = &stack[self.tiling.plane_after(site.plane, step)];
+            let nodes =
+                tile.get(start..start + length).expect("the mesh is read where this rank deposited nothing");
             let first = f32x8::from_slice(simd, &nodes[..ROW]);
             let (mut slice, mut slice_by_y) = (first * shares[0][1], first * slopes[0][1]);
             for row in 1..INTERPOLATION_ORDER {

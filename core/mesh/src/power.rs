@@ -2,12 +2,16 @@
 
 use std::f64::consts::TAU;
 
+use apus_lanes::InstructionSet;
+use apus_ranks::Ranks;
+use fearless_simd::Level;
 use parking_lot::Mutex;
 use rayon::prelude::*;
 
 use crate::density::power_of_two_below;
 use crate::error::{Error, require, require_positive, require_side};
 use crate::fft::{Fft, Modes, wavenumber};
+use crate::slabs::{Shares, exchange};
 use crate::tiling::Tiling;
 use crate::{Density, spline};
 
@@ -43,7 +47,7 @@ pub struct Component<'a> {
     pub weight_bound: f64,
     /// The field is the weight per volume over this; for masses, the mean density of all matter.
     pub mean_density: f64,
-    /// Deposits all the particles. It is called once for each pass.
+    /// Deposits all of this rank's particles. It is called once for each pass.
     pub deposit: &'a dyn Fn(&Density),
 }
 
@@ -70,9 +74,10 @@ impl ShotNoise {
         *self.sum.lock() += sum;
     }
 
-    /// The sum so far.
-    pub fn sum(&self) -> f64 {
-        *self.sum.lock() as f64 / self.scale
+    /// The sum so far, over all ranks. Collective.
+    pub fn sum(&self, ranks: &Ranks) -> f64 {
+        let mine = *self.sum.lock();
+        ranks.all_gather(&[mine], &mut || {}).iter().sum::<i128>() as f64 / self.scale
     }
 }
 
@@ -116,12 +121,13 @@ impl PowerSpectrum {
 /// Measures spectra. It holds plans, but no grid.
 pub struct PowerMeter {
     settings: PowerSettings,
+    level: Level,
     fft: Fft,
 }
 
 impl PowerMeter {
     /// Checks the settings.
-    pub fn new(settings: &PowerSettings) -> Result<Self, Error> {
+    pub fn new(settings: &PowerSettings, instructions: InstructionSet) -> Result<Self, Error> {
         let &PowerSettings { grid_side, window_order, num_folds, fold_factor, .. } = settings;
         require_positive("the side of the periodic box", settings.box_side)?;
         require_side("the side of the power spectrum's grid", grid_side, 8)?;
@@ -143,20 +149,27 @@ impl PowerMeter {
                 format!("{num_folds} passes fold the box below the precision of positions; lower num_folds")
             })?;
         }
-        Ok(Self { settings: *settings, fft: Fft::new(grid_side) })
+        Ok(Self { settings: *settings, level: spline::simd_level(instructions), fft: Fft::new(grid_side) })
     }
 
     /// The spectrum of `a`, or its cross spectrum with `b`. `shared_weights` is their [`ShotNoise::sum`].
-    pub fn measure(&self, a: &Component, b: Option<&Component>, shared_weights: f64) -> PowerSpectrum {
+    /// Collective; every rank gets the result.
+    pub fn measure(
+        &self,
+        a: &Component,
+        b: Option<&Component>,
+        shared_weights: f64,
+        ranks: &Ranks,
+    ) -> PowerSpectrum {
         let PowerSettings { box_side, grid_side, window_order, num_folds, fold_factor, .. } = self.settings;
         let norm = 1.0 / (box_side * box_side * box_side * a.mean_density * b.unwrap_or(a).mean_density);
         let pass = |number: usize| {
             let folded_side = box_side / (fold_factor as u64).pow(number as u32) as f64;
             let transform = |component: &Component| {
-                let density =
-                    Density::new(Tiling::new(folded_side, grid_side, window_order), component.weight_bound);
+                let tiling = Tiling::new(folded_side, grid_side, window_order, ranks);
+                let density = Density::new(tiling, component.weight_bound, self.level);
                 (component.deposit)(&density);
-                density.transform(&self.fft)
+                density.transform(&self.fft, ranks)
             };
             let (first, second) = (transform(a), b.map(transform));
             let ((modes_a, unit_a), (modes_b, unit_b)) = (&first, second.as_ref().unwrap_or(&first));
@@ -166,23 +179,23 @@ impl PowerMeter {
                 power: norm * unit_a * unit_b * power / modes,
                 modes: modes as u64,
             };
-            self.sum_shells(modes_a, modes_b).iter().enumerate().skip(1).map(bin).collect()
+            self.sum_shells(modes_a, modes_b, ranks).iter().enumerate().skip(1).map(bin).collect()
         };
         let passes = (0..num_folds).map(pass).collect();
         PowerSpectrum { settings: self.settings, passes, shot_noise: shared_weights * norm }
     }
 
     /// For each bin, the sums of 1, |n| and Re(A B*) / W^2: within each sheet, then over the sheets in order.
-    fn sum_shells(&self, a: &Modes, b: &Modes) -> Vec<[f64; 3]> {
+    fn sum_shells(&self, a: &Modes, b: &Modes, ranks: &Ranks) -> Vec<[f64; 3]> {
         let (side, order) = (self.settings.grid_side, self.settings.window_order);
         let axis: Vec<_> = (0..side)
             .map(|index| wavenumber(index, side))
             .map(|n| (f64::from(n * n), spline::transform(2 * order, n, side).recip()))
             .collect();
         let limit = (side / 2).pow(2) as f64;
-        let sum_sheet = |y: usize| {
-            let mut shells = vec![[0.0; 3]; side / 2 + 1];
-            let pencils = a.sheets[y].chunks_exact(side).zip(b.sheets[y].chunks_exact(side));
+        let sum_sheet = |sheet: usize| {
+            let (y, mut shells) = (a.first + sheet, vec![[0.0; 3]; side / 2 + 1]);
+            let pencils = a.sheets[sheet].chunks_exact(side).zip(b.sheets[sheet].chunks_exact(side));
             for (z, (pencil_a, pencil_b)) in pencils.enumerate() {
                 let copies = if z == 0 || 2 * z == side { 1.0 } else { 2.0 };
                 for ((a, b), (square_x, window_x)) in pencil_a.iter().zip(pencil_b).zip(&axis) {
@@ -199,12 +212,19 @@ impl PowerMeter {
             }
             shells
         };
-        let mut total = vec![[0.0; 3]; side / 2 + 1];
-        for shells in (0..side).into_par_iter().map(sum_sheet).collect::<Vec<_>>() {
-            total.iter_mut().zip(shells).for_each(|(sums, terms)| add(sums, terms));
-        }
-        total
+        add_in_order((0..a.sheets.len()).into_par_iter().map(sum_sheet).collect(), side / 2 + 1, ranks)
     }
+}
+
+/// Adds up the shells of all ranks' sheets in the order of the sheets. Each rank does so for a few of the bins.
+fn add_in_order(sheets: Vec<Vec<[f64; 3]>>, bins: usize, ranks: &Ranks) -> Vec<[f64; 3]> {
+    let bins = Shares::new(bins, ranks);
+    let terms_for = |rank| sheets.iter().flat_map(|shells| &shells[bins.of(rank)]).copied().collect();
+    let mut totals = vec![[0.0; 3]; bins.mine().len()];
+    for terms in exchange(ranks, (0..ranks.size()).map(terms_for).collect()) {
+        (0..totals.len()).cycle().zip(terms).for_each(|(bin, terms)| add(&mut totals[bin], terms));
+    }
+    ranks.all_gather(&totals, &mut || {})
 }
 
 fn add(sums: &mut [f64; 3], terms: [f64; 3]) {

@@ -2,8 +2,20 @@
 
 use std::f64::consts::PI;
 
-use fearless_simd::f32x4;
+use apus_lanes::InstructionSet;
 use fearless_simd::prelude::*;
+use fearless_simd::{Level, f32x4};
+
+/// The level for which the loops over windows are dispatched.
+pub(crate) fn simd_level(instructions: InstructionSet) -> Level {
+    let best = Level::new();
+    match instructions.name() {
+        "portable" => Level::baseline(),
+        #[cfg(target_arch = "x86_64")]
+        "avx2" => best.as_avx2().map_or(best, Level::Avx2),
+        _ => best,
+    }
+}
 
 /// A value for x, y and z, and a spare that fills a vector register.
 pub(crate) type Axes = [f32; 4];
@@ -64,7 +76,7 @@ pub(crate) fn transform(order: usize, n: i32, side: usize) -> f64 {
 #[test]
 fn windows_keep_mass_and_centre() {
     fn window<const P: usize>(t: f32) -> Window<P> {
-        fearless_simd::dispatch!(fearless_simd::Level::new(), simd => Window::new(simd, [t; 4]))
+        fearless_simd::dispatch!(Level::new(), simd => Window::new(simd, [t; 4]))
     }
     fn check<const P: usize>(t: f32) {
         let Window { shares, slopes } = window::<P>(t);

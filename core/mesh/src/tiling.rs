@@ -3,10 +3,16 @@
 //! A particle's window then lies in one tile of each plane and never wraps, and whoever holds a compact set of
 //! particles needs only a few tiles. Tiles are the unit of locking, of allocation and of exchange.
 
+use std::sync::OnceLock;
+
+use apus_ranks::Ranks;
+
 use crate::spline::Axes;
 
 /// The most nodes along a tile's edge, overlap aside.
 const LARGEST_EDGE: usize = 64;
+/// Smaller tiles overlap more, but fit a rank's regions better. No bit depends on the choice.
+const LARGEST_SHARED_EDGE: usize = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Tiling {
@@ -35,8 +41,9 @@ pub(crate) struct Site {
 }
 
 impl Tiling {
-    pub fn new(box_side: f64, side: usize, order: usize) -> Self {
-        let edge = side.div_ceil(side.div_ceil(LARGEST_EDGE));
+    pub fn new(box_side: f64, side: usize, order: usize, ranks: &Ranks) -> Self {
+        let largest = if ranks.size() == 1 { LARGEST_EDGE } else { LARGEST_SHARED_EDGE };
+        let edge = side.div_ceil(side.div_ceil(largest));
         let (across, edge_reciprocal) = (side.div_ceil(edge), (1u64 << 32).div_ceil(edge as u64));
         Self { side, order, nodes_per_length: side as f64 / box_side, edge, across, edge_reciprocal }
     }
@@ -97,5 +104,37 @@ impl Tiling {
             visit(row * stride, line + first_z, before_wrap);
             visit(row * stride + before_wrap, line, stride - before_wrap);
         }
+    }
+}
+
+/// A value for each tile of a mesh. The stack of a tile through all planes is made only when it is first used.
+#[derive(Debug)]
+pub(crate) struct TileTable<T> {
+    side: usize,
+    stacks: Vec<OnceLock<Vec<T>>>,
+}
+
+impl<T: Default> TileTable<T> {
+    pub fn new(tiling: &Tiling) -> Self {
+        Self { side: tiling.side, stacks: (0..tiling.tiles_per_plane()).map(|_| OnceLock::new()).collect() }
+    }
+
+    /// By plane.
+    #[inline(always)]
+    pub fn stack(&self, tile: u32) -> &[T] {
+        self.stacks[tile as usize].get_or_init(|| (0..self.side).map(|_| T::default()).collect())
+    }
+
+    pub fn set(&mut self, plane: u32, tile: u32, value: T) {
+        self.stack(tile);
+        self.stacks[tile as usize].get_mut().expect("it has just been made")[plane as usize] = value;
+    }
+
+    /// The plane, the tile and the value of all that is in the stacks that were made.
+    pub fn into_entries(self) -> impl Iterator<Item = (u32, u32, T)> {
+        let entries = |(tile, stack): (u32, OnceLock<Vec<T>>)| {
+            (0..).zip(stack.into_inner().unwrap_or_default()).map(move |(plane, value)| (plane, tile, value))
+        };
+        (0..).zip(self.stacks).flat_map(entries)
     }
 }

@@ -4,7 +4,9 @@ mod common;
 
 use std::f64::consts::{PI, TAU};
 
+use apus_lanes::InstructionSet;
 use apus_mesh::{GravityMesh, GravitySettings, MeshForce};
+use apus_ranks::Ranks;
 use common::{Particles, assert_close, on_threads};
 use fftw::types::c64;
 
@@ -15,18 +17,22 @@ fn settings(mesh_side: usize, a_smooth: f64) -> GravitySettings {
     GravitySettings { box_side: BOX, mesh_side, r_s: a_smooth * BOX / mesh_side as f64, newton_g: G }
 }
 
+fn mesh(settings: &GravitySettings) -> GravityMesh {
+    GravityMesh::new(settings, InstructionSet::best()).unwrap()
+}
+
 fn solve(
     settings: &GravitySettings,
     particles: &Particles,
     batch: usize,
     response: Option<&(dyn Fn(f64) -> f64 + Sync)>,
 ) -> Vec<MeshForce> {
-    let mesh = GravityMesh::new(settings).unwrap();
-    let density = mesh.density(particles.weights.len() as f64 * 2.0);
+    let mesh = mesh(settings);
+    let density = mesh.density(particles.weights.len() as f64 * 2.0, &Ranks::alone());
     particles.deposit(&density, batch);
     let mut forces = vec![MeshForce::default(); particles.weights.len()];
     let positions = particles.columns.each_ref().map(Vec::as_slice);
-    mesh.solve(density, response).interpolate(positions, |i, force| forces[i] = force);
+    mesh.solve(density, response, &Ranks::alone()).interpolate(positions, |i, force| forces[i] = force);
     forces
 }
 
@@ -81,7 +87,7 @@ fn forces_and_potentials_match_ewald_sums() {
     for (side, a_smooth, limit) in [(64, 1.25, 5e-4), (64, 1.0, 1.5e-3), (35, 1.25, 5e-4), (130, 1.25, 1e-3)]
     {
         let settings = settings(side, a_smooth);
-        let (mesh, forces) = (GravityMesh::new(&settings).unwrap(), solve(&settings, &particles, 1500, None));
+        let (mesh, forces) = (mesh(&settings), solve(&settings, &particles, 1500, None));
         let percentiles = |cut: f64| {
             let error = |(i, exact): (usize, &[f64; 4])| {
                 let near = short_range(&particles, i, settings.r_s, cut * settings.r_s);
@@ -167,11 +173,12 @@ fn cgs_magnitudes_give_the_same_forces() {
     let (small, particles) = (settings(16, 1.25), Particles::clustered(200, BOX, 4));
     let large = GravitySettings { box_side: BOX * length, r_s: small.r_s * length, ..small };
     let scaled: Particles = particles.iter().map(|(x, m)| (x.map(|x| x * length), m * mass as f32)).collect();
-    let mesh = GravityMesh::new(&large).unwrap();
-    let density = mesh.density(1000.0 * scaled.bound());
+    let mesh = mesh(&large);
+    let density = mesh.density(1000.0 * scaled.bound(), &Ranks::alone());
     scaled.deposit(&density, 200);
     let expected = solve(&small, &particles, 200, None);
-    mesh.solve(density, None).interpolate(scaled.columns.each_ref().map(Vec::as_slice), |i, force| {
+    let potential = mesh.solve(density, None, &Ranks::alone());
+    potential.interpolate(scaled.columns.each_ref().map(Vec::as_slice), |i, force| {
         let [found, expected] = [force, expected[i]].map(|force| norm(force.acceleration.map(f64::from)));
         assert_close(found * length * length / mass, expected, 1e-4);
     });
@@ -180,17 +187,14 @@ fn cgs_magnitudes_give_the_same_forces() {
 #[test]
 #[should_panic(expected = "exceed their declared bound")]
 fn masses_far_beyond_their_bound_do_not_overflow_silently() {
-    let mesh = GravityMesh::new(&settings(16, 1.25)).unwrap();
-    Particles::uniform(100, BOX, 5).deposit(&mesh.density(10.0), 100);
+    let mesh = mesh(&settings(16, 1.25));
+    Particles::uniform(100, BOX, 5).deposit(&mesh.density(10.0, &Ranks::alone()), 100);
 }
 
 #[test]
 #[should_panic(expected = "a particle is at NaN")]
 fn a_lost_particle_does_not_spoil_the_mesh_silently() {
-    GravityMesh::new(&settings(16, 1.25))
-        .unwrap()
-        .density(1.0)
-        .deposit([&[1.0], &[f64::NAN], &[1.0]], &[1.0]);
+    mesh(&settings(16, 1.25)).density(1.0, &Ranks::alone()).deposit([&[1.0], &[f64::NAN], &[1.0]], &[1.0]);
 }
 
 #[test]
@@ -198,6 +202,8 @@ fn unusable_settings_are_refused() {
     for (settings, cause) in
         [(settings(4, 1.25), "side of the gravity mesh"), (settings(32, 0.1), "a_smooth")]
     {
-        assert!(GravityMesh::new(&settings).err().unwrap().to_string().contains(cause));
+        assert!(
+            GravityMesh::new(&settings, InstructionSet::best()).err().unwrap().to_string().contains(cause)
+        );
     }
 }

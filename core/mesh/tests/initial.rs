@@ -5,7 +5,9 @@ mod common;
 use std::f64::consts::TAU;
 
 use apus_cosmology::{Constants, Cosmology, LinearSpectrum, NeutrinoClustering, NeutrinoSpecies, Parameters};
+use apus_lanes::InstructionSet;
 use apus_mesh::{Component, InitialField, InitialSettings, Lattice, PowerMeter, PowerSettings};
+use apus_ranks::Ranks;
 use common::{Particles, assert_close, on_threads};
 use fftw::types::c64;
 
@@ -36,9 +38,15 @@ fn spectrum(cosmology: &Cosmology) -> LinearSpectrum {
 
 fn lattice(settings: &InitialSettings, offset: f64) -> Lattice {
     let cosmology = matter_only();
-    InitialField::new(settings, &cosmology, &spectrum(&cosmology), NeutrinoClustering::Smooth)
-        .unwrap()
-        .lattice(offset)
+    InitialField::new(
+        settings,
+        &cosmology,
+        &spectrum(&cosmology),
+        NeutrinoClustering::Smooth,
+        &Ranks::alone(),
+    )
+    .unwrap()
+    .lattice(offset, &Ranks::alone())
 }
 
 fn site(row: usize, side: usize, offset: f64) -> [f64; 3] {
@@ -78,7 +86,8 @@ fn measured_power(lattice: &Lattice) -> Vec<apus_mesh::PowerBin> {
     };
     let (weight_bound, mean_density) = (particles.bound(), particles.bound() / BOX.powi(3));
     let matter = Component { weight_bound, mean_density, deposit: &|grid| particles.deposit(grid, 1000) };
-    PowerMeter::new(&settings).unwrap().measure(&matter, None, 0.0).passes.remove(0)
+    let meter = PowerMeter::new(&settings, InstructionSet::best()).unwrap();
+    meter.measure(&matter, None, 0.0, &Ranks::alone()).passes.remove(0)
 }
 
 #[test]
@@ -158,9 +167,9 @@ fn velocities_are_the_rate_of_change_of_the_positions() {
     let at = |a_begin: f64| {
         let model =
             Cosmology::new(&Parameters { a_begin, ..base.parameters().clone() }, base.constants()).unwrap();
-        InitialField::new(&settings, &model, &spectrum(&base), NeutrinoClustering::Smooth)
+        InitialField::new(&settings, &model, &spectrum(&base), NeutrinoClustering::Smooth, &Ranks::alone())
             .unwrap()
-            .lattice(0.5)
+            .lattice(0.5, &Ranks::alone())
     };
     let (a, step) = (0.5, 0.01f64);
     let [before, after] = [-step, step].map(|step| displacements(&at(a * step.exp()), 16, 0.5));
@@ -184,7 +193,9 @@ fn clustering_neutrinos_lower_each_mode_by_its_own_growth() {
         ..Default::default()
     });
     let (spectrum, clustering) = (spectrum(&model), NeutrinoClustering::Particles);
-    let lattice = InitialField::new(&FIXED, &model, &spectrum, clustering).unwrap().lattice(0.0);
+    let lattice = InitialField::new(&FIXED, &model, &spectrum, clustering, &Ranks::alone())
+        .unwrap()
+        .lattice(0.0, &Ranks::alone());
     let (moved, velocities) =
         (displacements(&lattice, 16, 0.0), lattice.velocities(0..4096).collect::<Vec<_>>());
     for n in [1, 3, 7] {
@@ -211,6 +222,8 @@ fn bits_depend_on_the_seed_and_not_on_the_thread_count() {
 fn a_table_that_misses_the_box_is_refused() {
     let cosmology = matter_only();
     let table = LinearSpectrum::from_table(&cosmology, "0.1 1000\n10 1").unwrap();
-    let error = InitialField::new(&FIXED, &cosmology, &table, NeutrinoClustering::Smooth).err().unwrap();
+    let error = InitialField::new(&FIXED, &cosmology, &table, NeutrinoClustering::Smooth, &Ranks::alone())
+        .err()
+        .unwrap();
     assert!(error.to_string().contains("give a wider table"), "{error}");
 }

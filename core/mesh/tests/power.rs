@@ -4,7 +4,9 @@ mod common;
 
 use std::f64::consts::TAU;
 
+use apus_lanes::InstructionSet;
 use apus_mesh::{Component, PowerMeter, PowerSettings, PowerSpectrum, ShotNoise};
+use apus_ranks::Ranks;
 use common::{Particles, assert_close, on_threads};
 use fftw::types::c64;
 
@@ -24,7 +26,8 @@ fn measure(settings: &PowerSettings, a: &Particles, b: Option<&Particles>, batch
     if b.is_none() {
         a.weights.chunks(batch).for_each(|weights| noise.add(weights, weights));
     }
-    PowerMeter::new(settings).unwrap().measure(&first, b.map(|_| &second), noise.sum())
+    let (meter, ranks) = (PowerMeter::new(settings, InstructionSet::best()).unwrap(), &Ranks::alone());
+    meter.measure(&first, b.map(|_| &second), noise.sum(ranks), ranks)
 }
 
 /// The mean of Re(A B*) over the wave vectors `fold` n whose |n| rounds to `bin`, with no grid.
@@ -117,6 +120,7 @@ fn unusable_settings_are_refused() {
         (settings(64, 3, 2), "enlarge the grid"),
         (settings(256, 3, 40), "precision"),
     ] {
-        assert!(PowerMeter::new(&settings).err().unwrap().to_string().contains(cause), "{cause}");
+        let error = PowerMeter::new(&settings, InstructionSet::best()).err().unwrap();
+        assert!(error.to_string().contains(cause), "{cause}");
     }
 }
