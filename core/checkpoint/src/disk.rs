@@ -106,6 +106,18 @@ pub(crate) fn write_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<()>
     file.write_all_at(bytes, offset)
 }
 
+/// Has the disk start on a range of a file, so that the final sync finds little left to do.
+pub(crate) fn start_flushing(file: &File, range: std::ops::Range<u64>) {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::fs::fadvise(
+        file,
+        range.start,
+        (range.end - range.start).try_into().ok(),
+        rustix::fs::Advice::DontNeed,
+    );
+    let _ = (file, range);
+}
+
 /// Like [`fs::create_dir_all`], but durable.
 fn create_folders(folder: &Path) -> io::Result<()> {
     let missing: Vec<_> =

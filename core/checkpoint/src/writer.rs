@@ -8,10 +8,13 @@ use std::sync::{Mutex, OnceLock};
 use apus_ranks::Ranks;
 use serde_json::Value;
 
-use crate::disk::{SetFolder, write_at};
+use crate::disk::{SetFolder, start_flushing, write_at};
 use crate::manifest::{Entry, Manifest, checksum};
 use crate::together::{agree, on_root};
 use crate::{Error, Result, Store};
+
+/// The disk is given the data in stretches of this size while more is being produced.
+const FLUSH_BYTES: u64 = 16 << 20;
 
 /// A set being written. If it is dropped, readers ignore the set and the next write removes it.
 #[derive(Debug)]
@@ -119,6 +122,10 @@ impl DataFile {
         match write_at(&self.file, bytes, offset) {
             Ok(()) => self.entries.lock().expect("a push does not panic").push(entry),
             Err(cause) => drop(self.failure.set(Error::unwritable(&self.path, &cause))),
+        }
+        let [before, after] = [offset, offset + length].map(|end| end - end % FLUSH_BYTES);
+        if after > before {
+            start_flushing(&self.file, before..after);
         }
     }
 
