@@ -8,6 +8,7 @@
 //! | read initial conditions | [`InitialConditions`] |
 //! | write initial conditions | [`IcWriter`] |
 //! | write a snapshot | [`SnapshotWriter`] |
+//! | write it as a file per rank | [`SnapshotWriter::create_part`] |
 //! | write `statistics.txt` and `timesteps.txt` | [`StatisticsLog`], [`TimestepLog`] |
 
 mod error;
@@ -25,8 +26,8 @@ pub use ics::{IcHeader, IcWriter, InitialConditions};
 pub use logs::{Log, StatisticsLog, StatisticsRow, StepEvents, TimestepHeader, TimestepLog, TimestepRow};
 pub use number::Number;
 pub use snapshot::{
-    CellContents, CellGrid, Constant, Cosmology, Field, GravityScheme, HydroScheme, ModelProvenance, Policy,
-    SnapshotInfo, SnapshotWriter, Softening,
+    CellContents, CellGrid, Constant, Cosmology, Field, FinishedPart, GravityScheme, HydroScheme,
+    ModelProvenance, Part, Policy, SnapshotInfo, SnapshotWriter, Softening, Stretch,
 };
 pub use store::FieldId;
 pub use table::{Reals, TableFile};

@@ -47,11 +47,12 @@ impl CellContents {
 }
 
 impl CellGrid {
-    /// The group, with lengths multiplied by `factor`; or why the grid does not fit `counts`.
+    /// The group for file number `file`, with lengths multiplied by `factor`; or why the grid does not fit `counts`.
     pub(super) fn group(
         &self,
         counts: &[Option<u64>; Species::COUNT],
         factor: f64,
+        file: usize,
     ) -> Result<MetadataGroup, String> {
         let [nx, ny, nz] = self.shape;
         let cells = nx * ny * nz;
@@ -92,7 +93,7 @@ impl CellGrid {
             let name = group_name(species);
             sizes.add_dataset(&name, counts.as_slice());
             offsets.add_dataset(&name, starts.as_slice());
-            files.add_dataset(&name, vec![0_i32; cells].as_slice());
+            files.add_dataset(&name, vec![file as i32; cells].as_slice());
             minima.add_dataset(&name, corners(|cell| cell.min));
             maxima.add_dataset(&name, corners(|cell| cell.max));
         }

@@ -4,6 +4,7 @@ use std::time::SystemTime;
 
 use apus_abi::declarations::Species;
 
+use super::writer::Role;
 use super::{Constant, FORMAT_VERSION, ModelProvenance, SnapshotInfo, conversion, cosmology, schemes};
 use crate::value::attributes;
 use crate::{Attributes, MetadataGroup, Value};
@@ -16,10 +17,10 @@ pub(super) const TYPE_NAMES: [&str; Species::COUNT] =
 const RUN_UNITS: &str = "RunUnits";
 
 /// Every group that is known before the particles are written.
-pub(super) fn groups(given: &SnapshotInfo) -> Vec<MetadataGroup> {
+pub(super) fn groups(given: &SnapshotInfo, role: Role) -> Vec<MetadataGroup> {
     let info = &conversion::in_file_units(given);
     let mut groups = vec![
-        header(info),
+        header(info, role),
         MetadataGroup::new("Units", info.internal_units.attributes()),
         MetadataGroup::new("InternalCodeUnits", info.internal_units.attributes()),
         MetadataGroup::new("Code", code(info)),
@@ -39,7 +40,8 @@ pub(super) fn groups(given: &SnapshotInfo) -> Vec<MetadataGroup> {
     groups
 }
 
-fn header(info: &SnapshotInfo) -> MetadataGroup {
+fn header(info: &SnapshotInfo, role: Role) -> MetadataGroup {
+    let part = role.part(info);
     let counts = info.counts.map(|count| count.unwrap_or(0));
     let (tick_in_log_a, tick_in_time) = match &info.cosmology {
         Some(cosmology) => (info.tick, info.tick / cosmology.hubble_rate),
@@ -63,10 +65,10 @@ fn header(info: &SnapshotInfo) -> MetadataGroup {
         "TimeBase_dloga" => tick_in_log_a,
         "TimeBase_dt" => tick_in_time,
         "NumPartTypes" => Species::COUNT as i32,
-        "NumFilesPerSnapshot" => 1,
-        "ThisFile" => 0,
-        "Virtual" => 0,
-        "NumPart_ThisFile" => counts.map(|count| count as i64),
+        "NumFilesPerSnapshot" => part.ranks as i32,
+        "ThisFile" => part.rank as i32,
+        "Virtual" => role == Role::Virtual,
+        "NumPart_ThisFile" => part.counts.map(|count| count as i64),
         "TotalNumberOfParticles" => counts.map(|count| count as i64),
         "NumPart_Total" => counts.map(|count| count as u32),
         "NumPart_Total_HighWord" => counts.map(|count| (count >> 32) as u32),

@@ -6,13 +6,16 @@ mod cosmology;
 mod field;
 mod header;
 mod info;
+mod parts;
 mod schemes;
+mod summary;
 mod writer;
 
 pub use cells::{CellContents, CellGrid};
 pub use cosmology::Cosmology;
 pub use field::Field;
 pub use info::{Constant, ModelProvenance, SnapshotInfo};
+pub use parts::{FinishedPart, Part, Stretch};
 pub use schemes::{GravityScheme, HydroScheme, Policy, Softening};
 pub use writer::SnapshotWriter;
 

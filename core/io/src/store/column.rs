@@ -4,6 +4,7 @@ use apus_abi::declarations::Element;
 use hdf5::dataset::FillTime;
 use hdf5::{Dataset, Group, Result};
 
+use super::mapping::{Source, create_virtual};
 use super::raw::{self, PlainType, Slab};
 
 /// Rows are gathered into blocks of about this size, so that small appends cost no call into HDF5.
@@ -29,7 +30,7 @@ impl ColumnLayout {
         (BLOCK_BYTES / self.row_bytes()).min(self.rows as usize).max(1)
     }
 
-    fn shape(&self, rows: usize) -> Vec<usize> {
+    pub(super) fn shape(&self, rows: usize) -> Vec<usize> {
         if self.components == 1 { vec![rows] } else { vec![rows, self.components] }
     }
 }
@@ -54,6 +55,18 @@ impl Column {
         let dataset =
             builder.empty_as(memory.datatype()).shape(layout.shape(layout.rows as usize)).create(name)?;
         Ok(Self { dataset, layout, memory, rows_written: 0, pending: Vec::new() })
+    }
+
+    /// A column whose rows are all in other files.
+    pub(super) fn mapped(
+        group: &Group,
+        name: &str,
+        layout: ColumnLayout,
+        sources: &[Source],
+    ) -> Result<Self> {
+        let (dataset, memory) =
+            (create_virtual(group, name, layout, sources)?, PlainType::number(layout.element)?);
+        Ok(Self { dataset, layout, memory, rows_written: layout.rows, pending: Vec::new() })
     }
 
     pub(super) fn rows_given(&self) -> u64 {

@@ -1,13 +1,17 @@
 //! HDF5 in this crate's terms: byte transfers, metadata trees, streamed columns and atomic files.
 
 mod column;
+mod mapping;
 mod output;
 pub(crate) mod raw;
+mod staged;
 pub(crate) mod tree;
 
 pub(crate) use column::ColumnLayout;
+pub(crate) use mapping::Source;
 pub use output::FieldId;
 pub(crate) use output::OutputFile;
+pub(crate) use staged::{STAGED_SUFFIX, Staged, folder_of, sync_folder_of};
 
 use apus_abi::declarations::Species;
 

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use apus_abi::declarations::{Element, Species};
 
 use super::column::{Column, ColumnLayout};
-use super::{group_name, tree};
+use super::{Source, Staged, folder_of, group_name, sync_folder_of, tree};
 use crate::number::is_real;
 use crate::{Attributes, Error, MetadataGroup, Number, Result};
 
@@ -25,40 +25,43 @@ struct OpenField {
     column: Column,
 }
 
-/// Removes its file when dropped. After the rename there is none to remove.
-struct Temporary(PathBuf);
-
-impl Drop for Temporary {
-    fn drop(&mut self) {
-        let _ = fs::remove_file(&self.0);
-    }
-}
-
 pub(crate) struct OutputFile {
     path: PathBuf,
     // Dropped in this order: datasets, then the file, then its name.
     fields: Vec<OpenField>,
     file: hdf5::File,
-    temporary: Temporary,
+    staged: Staged,
+    /// For each species, the files that hold its rows if this one does not.
+    sources: Option<[Vec<Source>; Species::COUNT]>,
     scratch: Vec<u8>,
 }
 
 impl OutputFile {
     pub(crate) fn create(path: &Path) -> Result<Self> {
-        let mut name = path.as_os_str().to_owned();
-        name.push(".partial");
+        let staged = Staged::of(path);
         // The standard library goes first because its errors say more than HDF5's.
         fs::create_dir_all(folder_of(path))
-            .and_then(|()| fs::File::create(&name))
+            .and_then(|()| fs::File::create(staged.temporary()))
             .map_err(|cause| Error::unwritable(path, &cause))?;
-        let temporary = Temporary(name.into());
         // Format 1.8 allows attributes above 64 kB. With no caches for data, a failed write is reported
         // by the call that made it, and closing a dataset has nothing left that could fail.
         let file = hdf5::File::with_options()
             .with_fapl(|access| access.libver_v18().chunk_cache(1, 0, 1.0).sieve_buf_size(0))
-            .create(&temporary.0)
+            .create(staged.temporary())
             .map_err(|cause| Error::unwritable_hdf5(path, &cause))?;
-        Ok(Self { path: path.to_owned(), fields: Vec::new(), file, temporary, scratch: Vec::new() })
+        Ok(Self {
+            path: path.to_owned(),
+            fields: Vec::new(),
+            file,
+            staged,
+            sources: None,
+            scratch: Vec::new(),
+        })
+    }
+
+    /// Makes the fields that are added from now on virtual.
+    pub(crate) fn map_onto(&mut self, sources: [Vec<Source>; Species::COUNT]) {
+        self.sources = Some(sources);
     }
 
     pub(crate) fn error(&self, message: impl Into<String>) -> Error {
@@ -108,7 +111,13 @@ impl OutputFile {
             return Err(self.error(format!("the {} field `{name}` {problem}", species.name())));
         }
         let column = self.edit(|file| {
-            let column = Column::create(&file.group(&group_name(species))?, name, layout)?;
+            let group = file.group(&group_name(species))?;
+            let column = match &self.sources {
+                Some(sources) if layout.rows > 0 => {
+                    Column::mapped(&group, name, layout, &sources[species.index()])?
+                }
+                _ => Column::create(&group, name, layout)?,
+            };
             tree::write_attributes(&column.dataset, attributes).map(|()| column)
         })?;
         self.fields.push(OpenField { species, name: name.to_owned(), factor, column });
@@ -152,6 +161,12 @@ impl OutputFile {
 
     /// Closes the file, syncs it and gives it its name.
     pub(crate) fn finish(self) -> Result<()> {
+        let path = self.path.clone();
+        self.close()?.rename().map(|()| sync_folder_of(&path))
+    }
+
+    /// Closes the file and syncs it.
+    pub(crate) fn close(self) -> Result<Staged> {
         for OpenField { species, name, column, .. } in &self.fields {
             let (given, rows, species) = (column.rows_given(), column.layout.rows, species.name());
             if given != rows {
@@ -161,21 +176,14 @@ impl OutputFile {
             }
         }
         self.edit(hdf5::File::flush)?;
-        let Self { path, fields, file, temporary, .. } = self;
+        let Self { path, fields, file, staged, .. } = self;
         drop(fields);
         file.close().map_err(|cause| Error::unwritable_hdf5(&path, &cause))?;
-        fs::File::open(&temporary.0)
+        fs::File::open(staged.temporary())
             .and_then(|file| file.sync_all())
-            .and_then(|()| fs::rename(&temporary.0, &path))
             .map_err(|cause| Error::unwritable(&path, &cause))?;
-        // Makes the rename durable. Some file systems cannot sync a folder; the file is whole regardless.
-        let _ = fs::File::open(folder_of(&path)).and_then(|folder| folder.sync_all());
-        Ok(())
+        Ok(staged)
     }
-}
-
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 /// Multiplies in double precision and rounds once. Fails with a value that overflows the target.

@@ -1,4 +1,4 @@
-//! Transfers between HDF5 objects and byte slices: the crate's only unsafe code.
+//! Transfers between HDF5 objects and byte slices.
 //!
 //! The `hdf5` crate fixes element types and string lengths at compile time; here both are data.
 #![allow(unsafe_code)]

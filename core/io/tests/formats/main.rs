@@ -3,6 +3,7 @@
 mod bad_ics;
 mod ics;
 mod logs;
+mod parts;
 mod real_ics;
 mod snapshots;
 mod support;
