@@ -27,7 +27,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         (0..PIECES).into_par_iter().for_each(|number| writer.put(number, &piece));
         writer.finish(&ranks, &0.into())
     })?;
-    timed("check and read, cached", || {
+    timed("check and read", || {
         let reader = store.open(&ranks)?;
         (0..PIECES).into_par_iter().try_for_each(|number| reader.read(number).map(drop))
     })?;
