@@ -293,13 +293,16 @@ impl Table {
     /// Copies out some rows, in any order; all rows if `None`.
     pub fn pack(&self, rows: Option<&[u32]>, columns: &[Column]) -> Packet {
         let count = rows.map_or(self.rows, <[u32]>::len);
-        let mut bytes = Vec::with_capacity(count * columns.iter().map(|column| column.size()).sum::<usize>());
+        let (mut bytes, mut start) =
+            (vec![0; count * columns.iter().map(|column| column.size()).sum::<usize>()], 0);
         for &column in columns {
+            let target = &mut bytes[start..][..count * column.size()];
+            start += target.len();
             by_width!(column, T => {
-                let values = self.get::<T>(column);
+                let (values, slots) = (self.get::<T>(column), target.as_chunks_mut::<{ size_of::<T>() }>().0);
                 match rows {
-                    Some(rows) => rows.iter().for_each(|&row| bytes.extend(values[row as usize].to_ne_bytes())),
-                    None => bytes.extend_from_slice(cast_slice(values)),
+                    Some(rows) => slots.iter_mut().zip(rows).for_each(|(slot, &row)| *slot = values[row as usize].to_ne_bytes()),
+                    None => slots.copy_from_slice(cast_slice(values)),
                 }
             });
         }

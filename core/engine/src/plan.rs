@@ -33,7 +33,6 @@ pub struct Plan {
     pub(crate) setup: Setup,
     pub(crate) start: Start,
     pub(crate) timetable: Timetable,
-    pub(crate) options: Options,
 }
 
 impl Plan {
@@ -53,7 +52,7 @@ impl Plan {
             timetable.check_fresh(&setup.config)?;
         }
         describe(&setup, ranks, observer)?;
-        Ok(Self { setup, start, timetable, options })
+        Ok(Self { setup, start, timetable })
     }
 }
 

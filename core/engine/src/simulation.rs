@@ -134,6 +134,7 @@ impl<'a> Simulation<'a> {
         let (previous, tick) = (self.state.tick, self.space.summaries.read().root().next_tick.min(END));
         let (before, after) =
             (Present::new(&self.setup, previous, tick), Present::new(&self.setup, tick, tick));
+        self.setup.models.list.iter().try_for_each(|model| model.begin_step(&before.epoch))?;
         let mut events = StepEvents {
             rebuild: self.rebuild_if_worn(&before, observer)?,
             done: tick == END,

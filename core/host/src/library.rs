@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use abi_stable::library::{AbiHeaderRef, ROOT_MODULE_LOADER_NAME};
 use abi_stable::std_types::RStr;
-use apus_abi::calls::{Batch, Column, Epoch, Failure, FindAbility, Handle, Models, Pairs, RootRef};
+use apus_abi::calls::{Batch, Column, Epoch, Failure, FindAbility, Handle, Models, Pairs, RootRef, States};
 use apus_abi::declarations::LibraryInfo;
 use apus_abi::plan::{Plan, Request};
 use sha2::{Digest, Sha256};
@@ -20,6 +20,7 @@ pub struct Library {
     /// What it says about itself.
     pub info: LibraryInfo,
     table: &'static Models,
+    states: Option<&'static States>,
 }
 
 /// The host offers no ability yet; a library that asks for one gets null.
@@ -70,7 +71,10 @@ impl Library {
             table.ok_or_else(|| too_new(format!("it lacks version {version} of the `{name}` interface")))?;
         let info = serde_json::from_str(&(table.describe)())
             .map_err(|error| too_new(format!("its declarations cannot be read ({error})")))?;
-        Ok(Self { path, info, table })
+        // SAFETY: as above.
+        let states =
+            unsafe { ability(States::ABILITY.0.into(), States::ABILITY.1).cast::<States>().as_ref() };
+        Ok(Self { path, info, table, states })
     }
 
     /// The file, for messages.
@@ -95,7 +99,7 @@ impl Library {
         let created = created.into_result().map_err(String::from)?;
         let plan = serde_json::from_str(&created.plan)
             .map_err(|error| format!("it asks for something that this Apus lacks ({error}); upgrade Apus"))?;
-        Ok((Instance { table: self.table, handle: created.model }, plan))
+        Ok((Instance { table: self.table, states: self.states, handle: created.model }, plan))
     }
 }
 
@@ -103,6 +107,7 @@ impl Library {
 #[derive(Clone, Copy)]
 pub(crate) struct Instance {
     table: &'static Models,
+    states: Option<&'static States>,
     handle: Handle,
 }
 
@@ -111,6 +116,22 @@ impl Instance {
     pub fn connect(self, need: usize, provider: Self, offer: usize) {
         // SAFETY: each handle goes to the library that made it, with an index from its plan.
         unsafe { (self.table.connect)(self.handle, need, (provider.table.offer)(provider.handle, offer)) }
+    }
+
+    pub fn begin_step(self, epoch: &Epoch) -> Option<Failure> {
+        // SAFETY: the handle goes to the library that made it.
+        unsafe { (self.states?.begin_step)(self.handle, epoch) }.into()
+    }
+
+    pub fn save(self) -> Vec<u64> {
+        // SAFETY: the handle goes to the library that made it.
+        self.states.map_or(Vec::new(), |states| unsafe { (states.save)(self.handle) }.into())
+    }
+
+    /// Whether the model keeps as many numbers as were saved.
+    pub fn restore(self, words: &[u64]) -> bool {
+        // SAFETY: the handle goes to the library that made it.
+        self.states.map_or(words.is_empty(), |states| unsafe { (states.restore)(self.handle, words.into()) })
     }
 
     /// Runs a hook, or with `pairs` a loop. The columns come from tables of `rows` rows that the caller

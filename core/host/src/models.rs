@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use apus_abi::calls::Epoch;
 use apus_abi::declarations::Species;
 use apus_abi::plan::{HookInfo, Plan, Request, RunInfo, Stage};
 
@@ -53,6 +54,28 @@ impl Model {
     /// Its name.
     pub fn name(&self) -> &str {
         &self.entry.info.name
+    }
+
+    /// Lets it bring the numbers of its state to the present.
+    pub fn begin_step(&self, epoch: &Epoch) -> Result<(), Error> {
+        let failure = self.instance.begin_step(epoch);
+        failure.map_or(Ok(()), |failure| {
+            Err(self.fault(format!(
+                "panicked at the begin of a step: {}; correct the model or its input",
+                failure.message
+            )))
+        })
+    }
+
+    /// Those numbers, as bits.
+    pub fn save(&self) -> Vec<u64> {
+        self.instance.save()
+    }
+
+    /// Puts back what [`save`](Self::save) gave.
+    pub fn restore(&self, words: &[u64]) -> Result<(), Error> {
+        let cause = "keeps another state than the checkpoint holds; restart with the library that wrote it";
+        if self.instance.restore(words) { Ok(()) } else { Err(self.fault(cause.into())) }
     }
 
     fn fault(&self, cause: String) -> Error {
@@ -163,8 +186,15 @@ impl Models {
 }
 
 fn check_stage(info: &HookInfo) -> Result<(), String> {
-    let gas_only =
-        matches!(info.stage, Stage::Start | Stage::Predict | Stage::Density | Stage::Gradient | Stage::Force);
+    let for_any = [
+        Stage::Initialise,
+        Stage::Potential,
+        Stage::Kick,
+        Stage::Synchronise,
+        Stage::TimeStep,
+        Stage::Output,
+    ];
+    let gas_only = !for_any.contains(&info.stage);
     if gas_only && info.species != Species::Gas {
         return Err(format!(
             "acts on {} particles at stage {:?}, which only gas has; choose another stage",

@@ -233,7 +233,9 @@ impl Program {
                 return Err("runs at stage Density, so its reach must be KernelAndSelf".into());
             }
             (stage, _) => {
-                return Err(format!("is a loop at stage {stage:?}; loops run at Density, Gradient and Force"));
+                return Err(format!(
+                    "is a loop at stage {stage:?}; loops run at Density, Gradient and Force"
+                ));
             }
         }
         let mut sources = Vec::new();

@@ -5,7 +5,7 @@ use std::ffi::c_void;
 
 use abi_stable::library::RootModule;
 use abi_stable::sabi_types::VersionStrings;
-use abi_stable::std_types::{ROption, RResult, RSlice, RStr, RString};
+use abi_stable::std_types::{ROption, RResult, RSlice, RStr, RString, RVec};
 use abi_stable::{StableAbi, declare_root_module_statics};
 
 /// The rows in one line of a column, and the targets in one call of a loop.
@@ -62,6 +62,22 @@ pub struct Models {
 impl Models {
     /// The name and version under which [`Root::ability`] finds this table.
     pub const ABILITY: (&'static str, u32) = ("models", 1);
+}
+
+/// The ability to keep numbers of a whole model from step to step. A library may lack it.
+#[repr(C)]
+pub struct States {
+    /// Lets a model bring its numbers to the present.
+    pub begin_step: unsafe extern "C" fn(model: Handle, epoch: &Epoch) -> ROption<Failure>,
+    /// The numbers, as bits.
+    pub save: unsafe extern "C" fn(model: Handle) -> RVec<u64>,
+    /// Puts back what `save` gave. Returns false, changing nothing, if there are too few or too many.
+    pub restore: unsafe extern "C" fn(model: Handle, words: RSlice<'_, u64>) -> bool,
+}
+
+impl States {
+    /// The name and version under which [`Root::ability`] finds this table.
+    pub const ABILITY: (&'static str, u32) = ("states", 1);
 }
 
 /// An object of a library. It is never freed, and any thread may use it.

@@ -93,6 +93,9 @@ pub struct FieldInfo {
     pub kept: bool,
     /// Whether a negative value stops the run, as a NaN does in any kept field.
     pub non_negative: bool,
+    /// Whether it is an amount, like mass, that the halves of a split particle share.
+    #[serde(default)]
+    pub extensive: bool,
     /// The datasets of the initial conditions that fill it; the first one present is read.
     pub inputs: Vec<String>,
     /// Whether initial conditions that have none of the `inputs` are an error. Otherwise it starts at zero.

@@ -120,6 +120,17 @@ pub enum Stage {
     Gradient,
     /// Active gas, once all `Gradient` work is done. It sets the acceleration and the rates.
     Force,
+    /// Active particles, at their present positions: each hook adds to `gravity_acceleration` and to
+    /// `external_potential`. It also runs before outputs, for the potential.
+    Potential,
+    /// Before other models work on the gas's energy: the scheme fills `thermal_energy` (the comoving energy
+    /// per mass as last kicked) and `thermal_energy_rate` (its change per thermal interval).
+    ToEnergy,
+    /// Active gas, after `Force` and before the closing kick: hooks change `thermal_energy_rate`.
+    /// `step_length` and `thermal_interval` span the whole step that ends.
+    Cooling,
+    /// Afterwards: the scheme takes `thermal_energy_rate` back into its own variables.
+    FromEnergy,
     /// Each kick: the two halves of a step, and the corrections, maybe backwards, of a woken particle.
     Kick,
     /// After the closing kick, when the kicked and the predicted values belong to one instant.

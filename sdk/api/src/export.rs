@@ -4,10 +4,13 @@
 use std::cell::Cell;
 use std::ffi::c_void;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::Ordering::Relaxed;
 
 use abi_stable::prefix_type::PrefixTypeTrait;
-use abi_stable::std_types::{ROption, RResult, RStr, RString};
-use apus_abi::calls::{Batch, Created, Failure, FindAbility, Handle, Models, Pairs, Provider, Root, RootRef};
+use abi_stable::std_types::{ROption, RResult, RSlice, RStr, RString, RVec};
+use apus_abi::calls::{
+    Batch, Created, Epoch, Failure, FindAbility, Handle, Models, Pairs, Provider, Root, RootRef, States,
+};
 use apus_abi::declarations::LibraryInfo;
 use apus_abi::plan::Request;
 use apus_lanes::InstructionSet;
@@ -21,6 +24,7 @@ use crate::{Now, Run, Setup};
 pub const SDK_DIGEST: &str = env!("APUS_SDK_DIGEST");
 
 static MODELS: Models = Models { describe, create, offer, connect, run_hook, run_loop };
+static STATES: States = States { begin_step, save, restore };
 
 #[abi_stable::export_root_module]
 fn root() -> RootRef {
@@ -29,7 +33,11 @@ fn root() -> RootRef {
 
 /// The tables of whichever library or program the SDK is linked into.
 pub extern "C" fn find_ability(name: RStr<'_>, version: u32) -> *const c_void {
-    if (name.as_str(), version) == Models::ABILITY { (&raw const MODELS).cast() } else { std::ptr::null() }
+    match (name.as_str(), version) {
+        Models::ABILITY => (&raw const MODELS).cast(),
+        States::ABILITY => (&raw const STATES).cast(),
+        _ => std::ptr::null(),
+    }
 }
 
 /// Turns a panic into its message, since none may cross the boundary.
@@ -102,6 +110,31 @@ unsafe extern "C" fn run_loop(
     let (model, columns) = unsafe { (pieces(model), Columns::new(batch)) };
     let (now, row) = (&Now::new(batch.epoch), &Cell::new(pairs.first));
     locate_failure(model.set, row, |set| model.loops[index].run(set, Call { now, columns, row }, pairs))
+}
+
+unsafe extern "C" fn begin_step(model: Handle, epoch: &Epoch) -> ROption<Failure> {
+    // SAFETY: the host passes a handle from `create`.
+    let states = &unsafe { pieces(model) }.states;
+    let outcome = guarded(|| states.iter().for_each(|state| state.begin_step(&Now::new(epoch))));
+    outcome.err().map(|message| Failure { row: 0, message: message.into() }).into()
+}
+
+unsafe extern "C" fn save(model: Handle) -> RVec<u64> {
+    // SAFETY: the host passes a handle from `create`.
+    unsafe { pieces(model) }
+        .states
+        .iter()
+        .flat_map(|state| state.words())
+        .map(|word| word.load(Relaxed))
+        .collect()
+}
+
+unsafe extern "C" fn restore(model: Handle, saved: RSlice<'_, u64>) -> bool {
+    // SAFETY: the host passes a handle from `create`.
+    let words: Vec<_> = unsafe { pieces(model) }.states.iter().flat_map(|state| state.words()).collect();
+    let fits = words.len() == saved.len();
+    words.into_iter().zip(saved).filter(|_| fits).for_each(|(word, &bits)| word.store(bits, Relaxed));
+    fits
 }
 
 /// Runs the work. After a panic, goes over the same lanes one at a time to find the particle.

@@ -15,6 +15,7 @@ pub struct Field {
     unit: &'static str,
     kept: bool,
     non_negative: bool,
+    extensive: bool,
     inputs: &'static [&'static str],
     input_required: bool,
     output: Option<&'static str>,
@@ -33,6 +34,7 @@ impl Field {
             unit: "",
             kept: true,
             non_negative: false,
+            extensive: false,
             inputs: &[],
             input_required: false,
             output: None,
@@ -77,6 +79,11 @@ impl Field {
         Self { non_negative: true, ..self }
     }
 
+    /// An amount, like mass: when a particle is split, each half gets half. Other fields are copied.
+    pub const fn extensive(self) -> Self {
+        Self { extensive: true, ..self }
+    }
+
     /// Filled from the first of these datasets that the initial conditions have; they must have one.
     pub const fn input(self, datasets: &'static [&'static str]) -> Self {
         Self { inputs: datasets, input_required: true, ..self }
@@ -104,6 +111,7 @@ impl Field {
             help: self.help.into(),
             kept: self.kept,
             non_negative: self.non_negative,
+            extensive: self.extensive,
             inputs: texts(self.inputs),
             input_required: self.input_required,
             output: self.output.map(String::from),

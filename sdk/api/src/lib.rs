@@ -9,6 +9,7 @@
 //! | [`ParticleHook`] | one particle, in plain Rust, with fields of any type |
 //! | [`PairLoop`] | a particle and each of its neighbours, in lanes |
 //! | [`Function`] | a few numbers; other models call it as a named [`Service`] |
+//! | [`Stepper`] | the time alone; it keeps a [`State`] of the whole model |
 //!
 //! The SDK owns the loops over particles and compiles them into the plugin, once per instruction set.
 //! Mark every function that is generic over [`Lanes`] with `#[inline(always)]`, or it will be slow.
@@ -67,6 +68,7 @@ mod run;
 mod service;
 pub mod services;
 mod setup;
+mod state;
 mod view;
 
 pub use apus_abi::declarations::{Element, Species};
@@ -83,14 +85,15 @@ pub use parameters::Parameters;
 pub use run::Run;
 pub use service::{Function, Link, Service};
 pub use setup::Setup;
+pub use state::{State, Stepper};
 pub use view::View;
 
 /// The names that nearly every model uses.
 pub mod prelude {
     pub use crate::{
         Element, Field, Function, Hook, Kernel, Lanes, Link, Mask, Model, Now, Pair, PairLoop, Parameters,
-        ParticleHook, Reach, Real, Run, Service, Setup, Species, Stage, Sums, Vector, View, register,
-        services,
+        ParticleHook, Reach, Real, Run, Service, Setup, Species, Stage, State, Stepper, Sums, Vector, View,
+        register, services,
     };
 }
 

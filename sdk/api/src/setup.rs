@@ -8,6 +8,7 @@ use apus_lanes::{InstructionSet, Portable};
 
 use crate::hook::{AnyHook, InLanes, OneByOne};
 use crate::pair_loop::AnyLoop;
+use crate::state::{AnyState, State, Stepper};
 use crate::{
     Field, Function, Hook, Link, PairLoop, ParticleHook, Run, Service, Species, Stage, View, service,
 };
@@ -19,6 +20,7 @@ pub struct Setup {
     pub(crate) plan: Plan,
     pub(crate) hooks: Vec<Box<dyn AnyHook>>,
     pub(crate) loops: Vec<Box<dyn AnyLoop>>,
+    pub(crate) states: Vec<Box<dyn AnyState>>,
     pub(crate) offers: Vec<Provider>,
     pub(crate) needs: Vec<Arc<OnceLock<Provider>>>,
 }
@@ -31,7 +33,16 @@ fn hook_info<Piece>(species: Species, stage: Stage, fields: Vec<FieldUse>) -> Ho
 
 impl Setup {
     pub(crate) fn new(run: Run, set: InstructionSet) -> Self {
-        Self { run, set, plan: Plan::default(), hooks: vec![], loops: vec![], offers: vec![], needs: vec![] }
+        Self {
+            run,
+            set,
+            plan: Plan::default(),
+            hooks: vec![],
+            loops: vec![],
+            states: vec![],
+            offers: vec![],
+            needs: vec![],
+        }
     }
 
     /// The run that the model joins.
@@ -65,6 +76,13 @@ impl Setup {
             reach: P::REACH,
         });
         self.loops.push(Box::new(pair_loop));
+    }
+
+    /// Keeps some numbers of the whole model, which a stepper brings up to date before each step.
+    pub fn state<const N: usize>(&mut self, initial: [f64; N], stepper: impl Stepper<N>) -> State<N> {
+        let state = State::new(initial);
+        self.states.push(Box::new((state.clone(), stepper)));
+        state
     }
 
     /// Provides a service to the other models.

@@ -57,6 +57,11 @@ impl Outlook<'_> {
         let positions = self.positions(species, frame);
         set_triples(frame, columns.position, positions);
         self.kick_to_present(species, frame);
+        let run = |stage, frame: &mut Table| {
+            let outcome = setup.models.program(species, stage).run_hooks(&present.epoch, frame);
+            outcome.map_err(|fault| setup.blame(species, frame, present, fault))
+        };
+        run(Stage::Potential, frame)?;
         self.derive(species, frame);
         let a = present.epoch.scale_factor as f32;
         for axis in 0..3 {
@@ -65,8 +70,7 @@ impl Outlook<'_> {
             }
             frame.padded_mut::<f32>(columns.velocity[axis]).iter_mut().for_each(|velocity| *velocity /= a);
         }
-        let outcome = setup.models.program(species, Stage::Output).run_hooks(&present.epoch, frame);
-        outcome.map_err(|fault| setup.blame(species, frame, present, fault))
+        run(Stage::Output, frame)
     }
 
     /// A kicked velocity belongs to the middle of its step. This carries it to the present, forwards or back.
@@ -91,10 +95,10 @@ impl Outlook<'_> {
     /// Fills the runtime's own fields that exist only in outputs.
     fn derive(&self, species: Species, frame: &mut Table) {
         let (columns, layout) = (self.setup.columns(species), self.setup.layout(species));
-        if let Some(mesh) = columns.mesh_potential {
-            let [total, mesh] =
-                frame.split_mut([columns.potential, mesh]).map(bytemuck::cast_slice_mut::<_, f32>);
-            total.iter_mut().zip(mesh).for_each(|(total, mesh)| *total += *mesh);
+        for part in [columns.mesh_potential, columns.external_potential].into_iter().flatten() {
+            let [total, part] =
+                frame.split_mut([columns.potential, part]).map(bytemuck::cast_slice_mut::<_, f32>);
+            total.iter_mut().zip(part).for_each(|(total, part)| *total += *part);
         }
         if let Some(gravity) = &self.setup.gravity {
             let [softenings, masses] = frame

@@ -1,6 +1,6 @@
 //! Sums over all particles. Each block is summed in its order and the blocks in theirs, so the bits repeat.
 
-use apus_abi::declarations::Species;
+use apus_abi::declarations::{Element, Species};
 use apus_cells::Table;
 use apus_io::StatisticsRow;
 use bytemuck::{Pod, Zeroable};
@@ -16,6 +16,7 @@ struct Sums {
     kinetic: f64,
     thermal: f64,
     potential: f64,
+    radiated: f64,
     entropy: f64,
     moment: [f64; 3],
     momentum: [f64; 3],
@@ -34,7 +35,15 @@ impl Sums {
         if species == Species::Neutrinos {
             return;
         }
-        self.potential += 0.5 * weighted(columns.potential);
+        // Each pair's energy is shared by two particles; the external part is the particle's alone.
+        self.potential +=
+            0.5 * (weighted(columns.potential) + columns.external_potential.map_or(0.0, weighted));
+        if let Some(field) =
+            layout.field("radiated_energy").filter(|field| field.info.element == Element::F32)
+        {
+            self.radiated +=
+                frame.get::<f32>(field.columns[0]).iter().map(|&energy| f64::from(energy)).sum::<f64>();
+        }
         if species == Species::Gas {
             self.thermal += weighted(layout.columns("internal_energy")[0]);
             self.entropy += weighted(layout.columns("entropy")[0]);
@@ -84,6 +93,7 @@ pub fn measure(outlook: Outlook<'_>) -> Result<StatisticsRow> {
         kinetic_energy: sums.kinetic,
         internal_energy: sums.thermal * epoch.sound_speed_factor * epoch.sound_speed_factor,
         potential_energy: sums.potential / epoch.scale_factor,
+        radiated_energy: sums.radiated,
         entropy: sums.entropy,
         centre_of_mass: sums.moment.map(|moment| if total_mass > 0.0 { moment / total_mass } else { 0.0 }),
         momentum: sums.momentum,

@@ -11,7 +11,9 @@ const LENGTH: &str = "a L";
 const VELOCITY: &str = "L t^-1";
 const POTENTIAL: &str = "a^-1 L^2 t^-2";
 const ACCELERATION: &str = "a^-2 L t^-2";
-const OWN_STEP: &[Stage] = &[Stage::Density, Stage::Gradient, Stage::Force, Stage::Synchronise];
+const OWN_STEP: &[Stage] =
+    &[Stage::Density, Stage::Gradient, Stage::Force, Stage::Cooling, Stage::Synchronise];
+const THERMAL: &[Stage] = &[Stage::ToEnergy, Stage::Cooling, Stage::FromEnergy];
 
 fn readable(field: Field) -> CoreField {
     CoreField { info: field.info(), readable: None, writable: &[] }
@@ -37,7 +39,7 @@ pub fn declare(species: Species, config: &Config) -> Vec<CoreField> {
             vector("position", "Comoving position.").element(Element::F64).unit(LENGTH).output("Coordinates"),
         ),
         readable(vector("velocity", "Peculiar velocity, a dx/dt.").unit(VELOCITY).output("Velocities")),
-        readable(scalar("mass", "Mass.").unit("M").output("Masses")),
+        readable(scalar("mass", "Mass.").unit("M").extensive().output("Masses")),
         readable(scalar("id", "Unique number of the particle.").element(Element::U64).output("ParticleIDs")),
         private(scalar("bin", "The length of the step.").element(Element::U8)),
         private(scalar("gravity_interval", "The gravity kick operator.").scratch()),
@@ -54,10 +56,20 @@ pub fn declare(species: Species, config: &Config) -> Vec<CoreField> {
         },
         readable(if config.gravity.is_some() { potential } else { potential.scratch() }),
     ];
+    let has_potential = config.physics.has("potential");
+    if config.gravity.is_some() || has_potential {
+        let acceleration =
+            vector("gravity_acceleration", "Comoving acceleration by the tree and by external potentials.");
+        fields.push(CoreField { writable: &[Stage::Potential], ..readable(acceleration.unit(ACCELERATION)) });
+    }
+    if has_potential {
+        let external = scalar("external_potential", "The sum of the external potentials.").unit(POTENTIAL);
+        fields.push(CoreField {
+            writable: &[Stage::Potential],
+            ..lent(external, &[Stage::Potential, Stage::Output])
+        });
+    }
     if let Some(gravity) = &config.gravity {
-        fields.push(readable(
-            vector("gravity_acceleration", "Comoving acceleration by the tree.").unit(ACCELERATION),
-        ));
         let softening =
             scalar("softening", "Comoving Plummer-equivalent softening.").unit(LENGTH).output("Softenings");
         fields.push(lent(softening, &[Stage::Output]));
@@ -99,13 +111,28 @@ fn gas_fields() -> Vec<CoreField> {
         private(vector("position (anchored)", "The position then.").element(Element::F64)),
         private(vector("velocity (anchored)", "The predicted velocity then.")),
         private(Field::gas("smoothing_length (anchored)", "The smoothing length then.")),
+        CoreField {
+            writable: &[Stage::ToEnergy],
+            ..lent(
+                Field::gas("thermal_energy", "The energy per mass as of the last kick.")
+                    .unit("a^(3-3gamma) L^2 t^-2"),
+                THERMAL,
+            )
+        },
+        CoreField {
+            writable: &[Stage::ToEnergy, Stage::Cooling],
+            ..lent(
+                Field::gas("thermal_energy_rate", "Its change per thermal interval.").unit("L^2 t^-3"),
+                THERMAL,
+            )
+        },
         bin("fastest_neighbour", "The lowest bin among the neighbours in the last force loop."),
         bin("slowest_neighbour", "The highest one."),
         bin("wake_bin", "The bin that a neighbour has woken the particle to; 0 if none has."),
         private(Field::gas("hydro_interval", "The hydro kick operator.").scratch()),
         lent(
             Field::gas("thermal_interval", "The integral of dt/a^2 over the drift or kick.").unit("t"),
-            &[Stage::Predict, Stage::Kick],
+            &[Stage::Predict, Stage::Cooling, Stage::Kick],
         ),
         lent(
             Field::gas("smoothing_length_growth", "The factor by which h grows in the drift."),
@@ -161,6 +188,7 @@ pub struct Columns {
     pub gravity_acceleration: Option<[Column; 3]>,
     pub mesh_acceleration: Option<[Column; 3]>,
     pub mesh_potential: Option<Column>,
+    pub external_potential: Option<Column>,
     pub gravity_interval: Column,
     pub step_length: Column,
     pub time_step_limit: Column,
@@ -180,6 +208,7 @@ impl Columns {
             gravity_acceleration: optional(layout, "gravity_acceleration"),
             mesh_acceleration: optional(layout, "mesh_acceleration"),
             mesh_potential: layout.columns("mesh_potential").first().copied(),
+            external_potential: layout.columns("external_potential").first().copied(),
             gravity_interval: scalar(layout, "gravity_interval"),
             step_length: scalar(layout, "step_length"),
             time_step_limit: scalar(layout, "time_step_limit"),

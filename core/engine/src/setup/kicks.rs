@@ -40,6 +40,15 @@ impl Transfer {
     }
 }
 
+/// The stages by which a species is cooled; none if no model cools it.
+pub fn cooling_stages(models: &Models, species: Species) -> &'static [Stage] {
+    if models.program(species, Stage::Cooling).is_empty() {
+        &[]
+    } else {
+        &[Stage::ToEnergy, Stage::Cooling, Stage::FromEnergy]
+    }
+}
+
 pub struct KickColumns {
     /// The closing kick, and the choice of the next step.
     pub closing: Transfer,
@@ -57,11 +66,10 @@ impl KickColumns {
             .updating(columns.kicked_velocity)
             .updating([columns.bin])
             .running(program(Stage::Kick));
-        let closing = kick
-            .clone()
-            .reading([columns.mass])
-            .running(program(Stage::Synchronise))
-            .running(program(Stage::TimeStep));
+        let stages = [Stage::Potential, Stage::Synchronise, Stage::TimeStep]
+            .into_iter()
+            .chain(cooling_stages(models, species).iter().copied());
+        let closing = stages.map(program).fold(kick.clone().reading([columns.mass]), Transfer::running);
         match gas.filter(|_| species == Species::Gas) {
             Some(Gas { columns: own, anchors, .. }) => Self {
                 closing: closing

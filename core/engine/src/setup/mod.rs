@@ -21,7 +21,7 @@ use serde::{Deserialize, Serialize};
 pub use self::fields::{Columns, GasColumns};
 pub use self::gas::{Gas, Pass, energy_at_temperature};
 pub use self::gravity::{Gravity, LongRange};
-pub use self::kicks::{KickColumns, Transfer};
+pub use self::kicks::{KickColumns, Transfer, cooling_stages};
 pub use self::neutrinos::{Neutrinos, linear_response};
 use crate::error::refuse;
 use crate::time::{Bin, Clock, Present, Tick, timeline};

@@ -8,6 +8,7 @@ use apus_cosmology::Integrals;
 
 use super::{Active, Report, Step, Workspace, rows_where};
 use crate::Result;
+use crate::setup::cooling_stages;
 use crate::space::Summary;
 use crate::space::motion::{add_scaled, fill_by_bin, locate, set_triples, triples};
 
@@ -27,6 +28,8 @@ impl Step<'_> {
                 locate(self.setup, self.before, species, frame, &mut bodies.positions);
                 set_triples(frame, columns.position, bodies.positions.iter().copied());
             }
+            fill_by_bin(frame, columns.bin, columns.step_length, |bin| self.before.bin(bin).elapsed.time);
+            self.add_sources(species, frame)?;
             let mesh_interval = self.mesh.map(|mesh| self.before.bin(mesh.ended).since_middle.gravity_kick);
             self.kick(species, frame, mesh_interval, |_, bin| self.before.bin(bin).since_middle)?;
             if species == Species::Gas {
@@ -34,12 +37,31 @@ impl Step<'_> {
                     frame.copy_column(columns.kicked_velocity[axis], columns.velocity[axis])
                 });
             }
-            fill_by_bin(frame, columns.bin, columns.step_length, |bin| self.before.bin(bin).elapsed.time);
             self.run_hooks(species, Stage::Synchronise, frame)?;
             self.choose_bins(species, frame)?;
             frame.scatter(self.space.write(active.block).table_mut(species), rows, &transfer.writes);
         }
         Ok(())
+    }
+
+    /// Completes the rates with what needs no neighbours: external potentials, and cooling.
+    fn add_sources(&self, species: Species, frame: &mut Table) -> Result<()> {
+        let columns = self.setup.columns(species);
+        if let Some((acceleration, potential)) = columns.gravity_acceleration.zip(columns.external_potential)
+        {
+            frame.zero(&[potential]);
+            if self.setup.gravity.is_none() {
+                frame.zero(&acceleration);
+            }
+            self.run_hooks(species, Stage::Potential, frame)?;
+        }
+        let stages = cooling_stages(&self.setup.models, species);
+        if let Some(gas) = self.setup.gas.as_ref().filter(|_| !stages.is_empty()) {
+            fill_by_bin(frame, columns.bin, gas.columns.thermal_interval, |bin| {
+                self.before.bin(bin).elapsed.drift
+            });
+        }
+        stages.iter().try_for_each(|&stage| self.run_hooks(species, stage, frame))
     }
 
     /// Opens the next steps of the active and the woken particles of a block, and reports its new summary.
