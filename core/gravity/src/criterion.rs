@@ -6,7 +6,7 @@ use crate::Criterion;
 use crate::columns::{List, before};
 use crate::kernels::REACH;
 use crate::sinks::Cluster;
-use crate::sources::Sources;
+use crate::sources::{LEAST_SUPPORT, Sources};
 
 /// The criterion's parameters, in local units.
 #[derive(Clone, Copy)]
@@ -47,22 +47,23 @@ struct Verdict<L: Lanes> {
 }
 
 impl Rules {
-    /// Whether the expansions are good enough for sinks within `sink_radius` of a point this far away.
+    /// Whether the expansions are good enough this far away: for M2L given a `sink_radius`, else for M2P.
     #[inline(always)]
     fn is_accurate<L: Lanes>(
         &self,
         sink: &Cluster,
-        sink_radius: f32,
+        sink_radius: Option<Real<L>>,
         source: &[Real<L>; 8],
         distance: Real<L>,
     ) -> Mask<L> {
         let [_, _, _, radius, mut weight, spread, support, _] = *source;
+        let (is_local, sink_radius) = (sink_radius.is_some(), sink_radius.unwrap_or(Real::zero()));
         let (size, power, lever) = match self.criterion {
             Criterion::Geometric => return (radius + sink_radius).lt(distance * self.opening_angle),
             // With s = spread + sink radius, the series' remainder is about M (s/R)ᵖ/(R − s)².
             Criterion::Adaptive => (spread + sink_radius, self.order, distance - (spread + sink_radius)),
             Criterion::Gadget => {
-                if sink_radius > 0.0 {
+                if is_local {
                     weight = weight.max(sink.weight);
                 }
                 (radius.max(sink_radius), self.order - 1, distance)
@@ -84,7 +85,7 @@ impl Rules {
             let inner = support.abs().max(sink.support) * (5.0 / 9.0) / distance;
             limit *= inner.gt(1.0).select(inner, (distance * (0.6 / split_scale)).max(1.0)).squared();
         }
-        error.lt(limit) & distance.gt(radius + sink_radius)
+        error.lt(limit) & distance.gt(radius + sink_radius) & (distance * self.widest_sink).gt(sink_radius)
     }
 
     #[inline(always)]
@@ -108,12 +109,11 @@ impl Rules {
         let none = Mask::from_bits(0);
         let mut verdict = Verdict { dropped: none, suits_cluster: none, suits_sinks: none };
         if modes.to_cluster {
-            verdict.suits_cluster = has_one_kernel
-                & (distance * self.widest_sink).gt(sink.radius)
-                & self.is_accurate(sink, sink.radius, source, distance);
+            verdict.suits_cluster =
+                has_one_kernel & self.is_accurate(sink, Some(sink.radius.into()), source, distance);
         }
         if modes.to_sinks {
-            verdict.suits_sinks = has_one_kernel & self.is_accurate(sink, 0.0, source, nearest);
+            verdict.suits_sinks = has_one_kernel & self.is_accurate(sink, None, source, nearest);
         }
         if let Some((split_scale, cutoff)) = self.truncation {
             let mut dropped = gap.gt(cutoff);
@@ -195,5 +195,57 @@ impl Job for Sort<'_, '_> {
             to_sinks.len += counts[1];
             kept.len += counts[2];
         }
+    }
+}
+
+/// Lists the blocks that the walk may open, from the top tree alone.
+pub(crate) struct Survey<'a, 'b> {
+    pub rules: Rules,
+    /// Of all the sinks.
+    pub sink: Cluster,
+    pub sources: &'a mut Sources<'b>,
+    pub lists: &'a mut Lists,
+}
+
+impl Job for Survey<'_, '_> {
+    type Output = Vec<usize>;
+
+    #[inline(always)]
+    fn run<L: Lanes>(self) -> Vec<usize> {
+        // A source is opened only if M2P fails, or if M2L fails for a cluster that is no larger than it.
+        // So it stays shut if such a cluster would take it anywhere in the sinks' box, widened for rounding.
+        let (rules, mut sink) = (Rules { truncation_in_criterion: false, ..self.rules }, self.sink);
+        let margin =
+            1e-4 * (sink.radius + sink.centre.iter().map(|x| x.abs()).sum::<f32>()) + 2.0 * LEAST_SUPPORT;
+        sink.half_sides = sink.half_sides.map(|half| half + margin);
+        sink.radius = sink.half_sides.iter().map(|half| half * half).sum::<f32>().sqrt();
+        (sink.allowance, sink.weight) = (0.999 * sink.allowance, 1.001 * sink.weight);
+
+        let (Lists { pending, opened, .. }, mut blocks) = (self.lists, Vec::new());
+        (0..self.sources.len() as u32).for_each(|root| pending.extend(&[root]));
+        while pending.len > 0 {
+            let (count, candidates) = (pending.len, pending.padded());
+            for start in (0..count).step_by(L::WIDTH) {
+                let source = gather::<L>(&self.sources.scratch.geometry, &candidates[start..], 1, 0);
+                let [x, y, z, radius, _, _, support, _] = source;
+                let offset = Vector::new(x, y, z) - Vector::splat(sink.centre);
+                let nearest = sink.gap_squared([offset.x, offset.y, offset.z]).sqrt() * 0.9999;
+                let is_taken = (nearest - radius).gt(support.abs().max(sink.support))
+                    & rules.is_accurate(&sink, Some(radius.min(sink.radius)), &source, nearest);
+                let dropped =
+                    rules.judge(&sink, Modes { to_cluster: false, to_sinks: false }, &source).dropped;
+                let opens = before::<L>(start, count) & !is_taken & !dropped;
+                opened.len += Index::<L>::load(&candidates[start..]).store_where(opens, opened.spare(0));
+            }
+            pending.len = 0;
+            for &source in opened.as_slice() {
+                match self.sources.block_of(source) {
+                    Some(block) => blocks.push(block),
+                    None => self.sources.open(&[source], pending),
+                }
+            }
+            opened.len = 0;
+        }
+        blocks
     }
 }

@@ -64,12 +64,44 @@ impl Solver {
         clock: f64,
         workspace: &'w mut Workspace,
     ) -> &'w [Field] {
-        let Workspace { bodies, sinks, sources, walk: scratch, .. } = workspace;
-        scratch.fields.clear();
-        scratch.fields.resize(targets.rows.len(), Field::default());
-        if targets.rows.is_empty() {
-            return &scratch.fields;
+        workspace.walk.fields.clear();
+        workspace.walk.fields.resize(targets.rows.len(), Field::default());
+        if !targets.rows.is_empty() {
+            let walk = self.prepare(top, blocks, targets, clock, workspace);
+            with_order!(self.settings.order, P => walk.run::<P>());
         }
+        &workspace.walk.fields
+    }
+
+    /// In rising order, every block that [`solve`](Self::solve) may ask for with the same arguments, and
+    /// usually some more. It asks for the targets' block alone, so it tells a rank which others to fetch.
+    pub fn blocks_needed(
+        &self,
+        top: &TopTree,
+        blocks: &dyn Blocks,
+        targets: Targets,
+        clock: f64,
+        workspace: &mut Workspace,
+    ) -> Vec<usize> {
+        if targets.rows.is_empty() {
+            return Vec::new();
+        }
+        let mut needed = self.prepare(top, blocks, targets, clock, workspace).survey();
+        needed.push(targets.block);
+        needed.sort_unstable();
+        needed.dedup();
+        needed
+    }
+
+    fn prepare<'a>(
+        &self,
+        top: &'a TopTree,
+        blocks: &'a dyn Blocks,
+        targets: Targets,
+        clock: f64,
+        workspace: &'a mut Workspace,
+    ) -> Walk<'a> {
+        let Workspace { bodies, sinks, sources, walk: scratch, .. } = workspace;
         let (settings, tree, root) = (&self.settings, blocks.tree(targets.block), &top.summaries[0]);
         let has_order = |summary: &Summary| usize::from(summary.order) == settings.order;
         assert!(has_order(root) && has_order(&tree.summary), "gravity's trees are empty or of another order");
@@ -98,7 +130,7 @@ impl Solver {
         });
         let scene =
             Scene { top, blocks, target_block: targets.block, clock, order: settings.order, frame, horizon };
-        let walk = Walk {
+        Walk {
             instructions: self.instructions,
             rules: Rules {
                 criterion,
@@ -122,9 +154,7 @@ impl Solver {
             sinks,
             sources: Sources::new(scene, sources),
             scratch,
-        };
-        with_order!(settings.order, P => walk.run::<P>());
-        &scratch.fields
+        }
     }
 
     /// Units in which the block is about 1 across, nothing is beyond 1e10, and all mass is about 1.

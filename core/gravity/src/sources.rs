@@ -151,6 +151,15 @@ impl<'a> Sources<'a> {
         self.scratch.links.len()
     }
 
+    /// The block, if this source is the root of one.
+    pub fn block_of(&self, source: u32) -> Option<usize> {
+        let link = &self.scratch.links[source as usize];
+        match link.in_top.then(|| self.scene.top.topology[link.node as usize]) {
+            Some(Branch::Block(block)) => Some(block as usize),
+            _ => None,
+        }
+    }
+
     /// Appends the children of these sources to a list.
     #[inline(always)]
     pub fn open(&mut self, parents: &[u32], children: &mut List) {

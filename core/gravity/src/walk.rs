@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use apus_lanes::{InstructionSet, Line};
 
-use crate::criterion::{Lists, Modes, Rules, Sort};
+use crate::criterion::{Lists, Modes, Rules, Sort, Survey};
 use crate::direct::{DirectScratch, SINK_GROUP, Stage, Staging, SumPairs};
 use crate::kernels::MeshKernel;
 use crate::multipoles::{Evaluate, FarKernel, Local, SumMultipoles, SumScratch, Translate};
@@ -68,6 +68,17 @@ pub(crate) struct Walk<'a> {
 }
 
 impl Walk<'_> {
+    /// The blocks that `run` may open, once for each periodic image.
+    pub fn survey(mut self) -> Vec<usize> {
+        let (rules, sink) = (self.rules, Cluster::around(&self.sinks.all));
+        self.instructions.run(Survey {
+            rules,
+            sink,
+            sources: &mut self.sources,
+            lists: &mut self.scratch.lists,
+        })
+    }
+
     pub fn run<const P: usize>(mut self) {
         let roots = self.sources.len();
         let kept = &mut self.scratch.lists.kept;
