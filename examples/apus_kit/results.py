@@ -1,0 +1,105 @@
+"""Finding the binary, and reading what a run leaves in its folder."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from .ics import SPECIES, Fields
+
+ROOT = Path(__file__).resolve().parents[2]
+
+STATISTICS_COLUMNS = {
+    "time": 1,
+    "scale_factor": 2,
+    "mass": 4,
+    "kinetic": 13,
+    "internal": 14,
+    "potential": 15,
+    "radiated": 16,
+    "momentum": slice(21, 24),
+    "angular_momentum": slice(24, 27),
+}
+
+
+def apus_binary() -> Path:
+    """The checkout's build, unless APUS_BINARY names another."""
+    return Path(os.environ.get("APUS_BINARY", ROOT / "target/release/apus")).absolute()
+
+
+@dataclass
+class Snapshot:
+    """A snapshot in memory. Each species is ordered by ID, and empty if the file lacks it."""
+
+    path: Path
+    time: float
+    scale_factor: float
+    box: np.ndarray
+    gas: Fields
+    dark_matter: Fields
+    background: Fields
+    sinks: Fields
+    stars: Fields
+    black_holes: Fields
+    neutrinos: Fields
+
+    def differences(self, other: "Snapshot") -> list[str]:
+        """The names of the datasets whose bits differ, or that only one of the two has."""
+        ours, theirs = self._bytes(), other._bytes()
+        return [name for name in sorted(ours | theirs) if ours.get(name) != theirs.get(name)]
+
+    def _bytes(self) -> dict[str, bytes]:
+        return {f"{s}/{name}": data.tobytes() for s in SPECIES for name, data in getattr(self, s).items()}
+
+
+def read_snapshot(path: Path) -> Snapshot:
+    with h5py.File(path) as file:
+        header = file["Header"].attrs
+        species: list[Fields] = []
+        for kind in range(len(SPECIES)):
+            group = file.get(f"PartType{kind}", {})
+            order = np.argsort(group["ParticleIDs"][:]) if "ParticleIDs" in group else []
+            species.append({name: data[:][order] for name, data in group.items()})
+        time, scale_factor = header["Time"].item(), header["Scale-factor"].item()
+        return Snapshot(path, time, scale_factor, header["BoxSize"], *species)
+
+
+@dataclass
+class Results:
+    """The outputs of a run, read on first use."""
+
+    folder: Path
+    log: str = ""
+
+    @cached_property
+    def snapshots(self) -> list[Snapshot]:
+        return [read_snapshot(path) for path in sorted(self.folder.glob("*_[0-9][0-9][0-9][0-9].hdf5"))]
+
+    @property
+    def first(self) -> Snapshot:
+        return self.snapshots[0]
+
+    @property
+    def last(self) -> Snapshot:
+        return self.snapshots[-1]
+
+    @cached_property
+    def statistics(self) -> Fields:
+        """The columns of statistics.txt in `STATISTICS_COLUMNS`, and the total `energy`."""
+        table = np.loadtxt(self.folder / "statistics.txt", ndmin=2)
+        columns = {name: table[:, column] for name, column in STATISTICS_COLUMNS.items()}  # type: ignore[index]
+        return columns | {"energy": table[:, 13:17].sum(axis=1)}
+
+    @cached_property
+    def steps(self) -> np.ndarray:
+        """The rows of timesteps.txt."""
+        return np.loadtxt(self.folder / "timesteps.txt", ndmin=2)
+
+    @property
+    def energy_error(self) -> float:
+        """The largest relative change of the total energy."""
+        energy = self.statistics["energy"]
+        return float(np.abs(energy / energy[0] - 1).max())
