@@ -8,6 +8,7 @@ use apus_abi::declarations::{ModelInfo, ParameterInfo};
 use serde_json::{Map, Value};
 
 use crate::error::{Origin, Result, suggest};
+use crate::quantity;
 use crate::rules::RULES;
 use crate::schema::{Fallback, Key, Reader, Setting, key};
 use crate::source::{Raw, parse_toml_value};
@@ -40,6 +41,9 @@ pub(crate) fn parameter_key(model: &ModelInfo, parameter: &ParameterInfo) -> Key
     key.help = parameter.help.clone();
     key.kind = parameter.value;
     key.range = (bound(parameter.minimum), bound(parameter.maximum));
+    if parameter.minimum_excluded {
+        key.range.0 = parameter.minimum.map_or(Bound::Unbounded, Bound::Excluded);
+    }
     key.swift = parameter.swift_key.clone();
     key.default = match &parameter.default {
         Some(value) if !value.is_null() => Fallback::Value(value.clone()),
@@ -156,6 +160,49 @@ fn choose(reader: &mut Reader, kind: &str, name: &str) -> Result<(), String> {
     Ok(())
 }
 
+/// The value of a parameter in internal units. Of the entries under any of its names, the last wins.
+fn take_parameter(
+    reader: &mut Reader,
+    model: &ModelInfo,
+    parameter: &ParameterInfo,
+) -> Result<Option<Value>> {
+    let misdeclared = |cause| {
+        Origin::Model(model.name.clone()).error(format!("`{}` is declared wrongly: {cause}", parameter.name))
+    };
+    let exponents = Dimensions::parse(&parameter.unit, reader.gamma()).map_err(misdeclared)?.base_exponents();
+    let mut key = parameter_key(model, parameter);
+    let swift_names = parameter.swift_key.iter().chain(&parameter.swift_aliases);
+    let by_swift_name = swift_names.filter_map(|name| reader.claim(name)).max();
+    if let Some(entry) = by_swift_name {
+        key.swift = Some(reader.input.entries[entry].name.clone());
+    }
+    let Some(unit) = &parameter.swift_unit else { return reader.take(&key) };
+
+    let size = quantity::evaluate(unit, exponents, &reader.units, None).map_err(misdeclared)?;
+    let value = if by_swift_name > reader.claim(&key.path) {
+        let mut bare = key.clone().unit("");
+        bare.range = (key.range.0.map(|limit| limit / size), key.range.1.map(|limit| limit / size));
+        reader.take(&bare)?.map(|value| scaled(value, size))
+    } else {
+        reader.take(&key)?
+    };
+    // Records hold internal units, so this value goes under its TOML name alone.
+    let entry = reader.resolved.last_mut().and_then(|resolved| {
+        resolved.value = None;
+        resolved.entry
+    });
+    key.swift = None;
+    value.iter().for_each(|value| reader.record(key.clone(), value.clone(), entry));
+    Ok(value)
+}
+
+fn scaled(value: Value, factor: f64) -> Value {
+    match value {
+        Value::Array(items) => items.into_iter().map(|item| scaled(item, factor)).collect(),
+        single => single.as_f64().map_or(single, |number| (number * factor).into()),
+    }
+}
+
 impl Setting for Vec<Model> {
     fn declare(_: Key, _: &mut Vec<Key>) {}
 
@@ -164,11 +211,7 @@ impl Setting for Vec<Model> {
         for model in reader.chosen.clone() {
             let mut parameters = Map::new();
             for parameter in &model.parameters {
-                Dimensions::parse(&parameter.unit, reader.gamma()).map_err(|cause| {
-                    Origin::Model(model.name.clone())
-                        .error(format!("`{}` is declared wrongly: {cause}", parameter.name))
-                })?;
-                if let Some(value) = reader.take(&parameter_key(model, parameter))? {
+                if let Some(value) = take_parameter(reader, model, parameter)? {
                     parameters.insert(parameter.name.clone(), value);
                 }
             }

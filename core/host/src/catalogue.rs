@@ -135,6 +135,11 @@ impl Catalogue {
 }
 
 impl Entry {
+    /// The model and its file, for messages.
+    pub(crate) fn label(&self) -> String {
+        format!("model `{}` ({})", self.info.name, self.library.location())
+    }
+
     fn is(&self, kind: &str, name: &str) -> bool {
         self.info.kind == kind && self.info.name == name
     }

@@ -5,7 +5,7 @@ use apus_abi::declarations::{FieldInfo, Species};
 use apus_abi::plan::{Access, FieldUse, Stage};
 use apus_cells::{Column, RowLayout};
 
-use crate::{Error, suggest};
+use crate::{Entry, Error, suggest};
 
 /// A field that the runtime itself provides.
 #[derive(Clone, Debug)]
@@ -30,6 +30,8 @@ pub struct Field {
     /// One column for each component.
     pub columns: Vec<Column>,
     rights: Option<CoreField>,
+    /// Who declared it, for messages.
+    provider: String,
 }
 
 /// The fields of one species.
@@ -52,7 +54,7 @@ impl Layout {
     pub(crate) fn new(
         species: Species,
         core: &[CoreField],
-        declared: &[(&str, &FieldInfo)],
+        declared: &[(&Entry, &FieldInfo)],
         predicted: &[&FieldUse],
         gamma: f64,
     ) -> Result<Self, Error> {
@@ -76,11 +78,11 @@ impl Layout {
         let anchored: Vec<_> =
             layout.fields.iter().filter(anchored).map(|field| field.info.clone()).collect();
         for info in &anchored {
-            let (name, owner) =
-                (anchor_name(&info.name), layout.field(&info.name).and_then(|field| field.owner.clone()));
+            let declaration = declared.iter().find(|(_, field)| *field == info);
+            let (name, owner) = (anchor_name(&info.name), declaration.map(|&(owner, _)| owner));
             let anchor =
                 FieldInfo { name, inputs: Vec::new(), input_required: false, output: None, ..info.clone() };
-            layout.declare(&anchor, owner.as_deref(), None, gamma)?;
+            layout.declare(&anchor, owner, None, gamma)?;
         }
 
         let allot = |row: &mut RowLayout, fields: &mut [Field], kept: bool| {
@@ -103,20 +105,19 @@ impl Layout {
     fn declare(
         &mut self,
         info: &FieldInfo,
-        owner: Option<&str>,
+        owner: Option<&Entry>,
         rights: Option<&CoreField>,
         gamma: f64,
     ) -> Result<(), Error> {
-        let whose =
-            |owner: Option<&str>| owner.map_or("the runtime".into(), |owner| format!("model `{owner}`"));
+        let provider = owner.map_or("the runtime".into(), Entry::label);
         let fault = |cause: String| {
-            Error(format!("the {} field `{}` of {} {cause}", self.species.name(), info.name, whose(owner)))
+            Error(format!("the {} field `{}` of {provider} {cause}", self.species.name(), info.name))
         };
         let clash = |field: &&Field| {
             field.info.name == info.name || (info.output.is_some() && field.info.output == info.output)
         };
         if let Some(first) = self.fields.iter().find(clash) {
-            let (name, other) = (&first.info.name, whose(first.owner.as_deref()));
+            let (name, other) = (&first.info.name, &first.provider);
             return Err(fault(format!(
                 "has the name or the dataset of `{name}` of {other}; rename it, or choose one of the models"
             )));
@@ -129,8 +130,15 @@ impl Layout {
         }
         let dimensions = Dimensions::parse(&info.unit, gamma)
             .map_err(|cause| fault(format!("has a bad unit: {cause}")))?;
-        let (owner, rights) = (owner.map(String::from), rights.cloned());
-        self.fields.push(Field { info: info.clone(), dimensions, owner, columns: Vec::new(), rights });
+        let (owner, rights) = (owner.map(|owner| owner.info.name.clone()), rights.cloned());
+        self.fields.push(Field {
+            info: info.clone(),
+            dimensions,
+            owner,
+            columns: Vec::new(),
+            rights,
+            provider,
+        });
         Ok(())
     }
 

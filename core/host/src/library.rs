@@ -2,6 +2,8 @@
 #![allow(unsafe_code)]
 
 use std::ffi::c_void;
+use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use abi_stable::library::{AbiHeaderRef, ROOT_MODULE_LOADER_NAME};
@@ -28,6 +30,17 @@ extern "C" fn host_ability(_: RStr<'_>, _: u32) -> *const c_void {
     std::ptr::null()
 }
 
+/// Whether a 64-bit ELF file ends before its section table does. The system's loader crashes on such a file.
+fn is_cut_short(path: &Path) -> bool {
+    let mut header = [0; 64];
+    let length = File::open(path).and_then(|mut file| file.read_exact(&mut header).and(file.metadata()));
+    let number = |at: usize, size: usize| {
+        header[at..at + size].iter().rfold(0, |sum, &byte| sum << 8 | u64::from(byte))
+    };
+    let end = number(0x28, 8).saturating_add(number(0x3A, 2) * number(0x3C, 2));
+    header.starts_with(b"\x7fELF\x02\x01") && length.is_ok_and(|file| file.len() < end)
+}
+
 impl Library {
     /// The models linked into this program.
     pub fn linked() -> Result<Self, Error> {
@@ -39,6 +52,9 @@ impl Library {
         let fault = |cause: String| Error(format!("{}: {cause}", path.display()));
         let absolute =
             path.canonicalize().map_err(|error| fault(format!("{error}; check the plugin path")))?;
+        if is_cut_short(&absolute) {
+            return Err(fault("it is cut short; copy or build it again".into()));
+        }
         // SAFETY: running a library's initialisers is what the user asks for by putting it on the path.
         let library = unsafe { libloading::Library::new(&absolute) }.map_err(|error| {
             let cause = std::error::Error::source(&error).map_or(error.to_string(), ToString::to_string);
@@ -57,7 +73,13 @@ impl Library {
             let cause = cause.lines().map(str::trim).find(|line| !line.is_empty()).unwrap_or_default();
             fault(format!("its binary interface is not that of Apus ({cause}); rebuild it against this release's SDK"))
         })?;
-        Self::from_root(Some(absolute), root.ability()).map_err(fault)
+        let library = Self::from_root(Some(absolute), root.ability()).map_err(fault)?;
+        if library.info.models.is_empty() {
+            return Err(fault(
+                "it offers no model; call `register!` for each, or take it off the plugin path".into(),
+            ));
+        }
+        Ok(library)
     }
 
     fn from_root(path: Option<PathBuf>, ability: FindAbility) -> Result<Self, String> {
@@ -75,6 +97,11 @@ impl Library {
         let states =
             unsafe { ability(States::ABILITY.0.into(), States::ABILITY.1).cast::<States>().as_ref() };
         Ok(Self { path, info, table, states })
+    }
+
+    /// The library, as the SDK's test bench takes it.
+    pub fn for_bench(&self) -> apus_sdk::bench::Library {
+        apus_sdk::bench::Library { table: self.table, states: self.states }
     }
 
     /// The file, for messages.

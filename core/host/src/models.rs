@@ -46,8 +46,7 @@ impl Model {
             .ok_or_else(|| Error(format!("there is no {kind} model `{name}`; see `apus plugins list`")))?;
         let created =
             entry.library.create(kind, name, &Request { parameters: parameters.clone(), run: run.clone() });
-        let (instance, plan) = created
-            .map_err(|cause| Error(format!("model `{name}` ({}): {cause}", entry.library.location())))?;
+        let (instance, plan) = created.map_err(|cause| Error(format!("{}: {cause}", entry.label())))?;
         Ok(Self { entry, plan, instance })
     }
 
@@ -79,7 +78,7 @@ impl Model {
     }
 
     fn fault(&self, cause: String) -> Error {
-        Error(format!("model `{}` ({}) {cause}", self.name(), self.entry.library.location()))
+        Error(format!("{} {cause}", self.entry.label()))
     }
 
     /// Gives each of its needs a provider.
@@ -132,7 +131,7 @@ impl Models {
         list.iter().try_for_each(|model| model.connect(&list))?;
 
         let fields =
-            list.iter().flat_map(|model| model.plan.fields.iter().map(|field| (model.name(), field)));
+            list.iter().flat_map(|model| model.plan.fields.iter().map(|field| (&model.entry, field)));
         let fields: Vec<_> = fields.filter(|(_, field)| run.species.contains(&field.species)).collect();
         let layouts = Species::ALL.into_iter().map(|species| {
             let hooks = list.iter().flat_map(|model| &model.plan.hooks);
@@ -157,7 +156,7 @@ impl Models {
             {
                 let (program, layout) =
                     (programs.entry((info.species, info.stage)).or_default(), &layouts[info.species.index()]);
-                let name = format!("`{}` of model `{}`", info.name, model.name());
+                let name = format!("`{}` of {}", info.name, model.entry.label());
                 let bound = check_stage(info).and_then(|()| match pair_loop {
                     Some(pair_loop)
                         if (info.species, pair_loop.source_species) != (Species::Gas, Species::Gas) =>

@@ -46,6 +46,28 @@ struct Watch {
     column: Column,
     field: String,
     non_negative: bool,
+    /// The pieces that write it.
+    writers: Vec<String>,
+}
+
+impl Watch {
+    /// The first row that breaks the rule, with its value.
+    fn first_unsound(&self, frame: &Table) -> Option<(usize, f64)> {
+        if self.column.size() == size_of::<f32>() {
+            first_outside(frame.get(self.column), if self.non_negative { 0.0 } else { f32::MIN }, f32::MAX)
+        } else {
+            first_outside(frame.get(self.column), if self.non_negative { 0.0 } else { f64::MIN }, f64::MAX)
+        }
+    }
+}
+
+fn first_outside<T: Copy + PartialOrd + Into<f64>>(values: &[T], least: T, most: T) -> Option<(usize, f64)> {
+    let is_inside = |value: &T| (least <= *value) & (*value <= most);
+    // The first pass has no branch, so it runs in vectors.
+    if values.iter().fold(true, |inside, value| inside & is_inside(value)) {
+        return None;
+    }
+    values.iter().position(|value| !is_inside(value)).map(|row| (row, values[row].into()))
 }
 
 /// All that models do to one species at one stage.
@@ -142,27 +164,30 @@ impl Program {
     /// Looks for a NaN, an infinity or a forbidden sign in what was written.
     pub fn check(&self, frame: &Table) -> Result<(), Fault> {
         for watch in &self.watches {
-            let least = if watch.non_negative { 0.0 } else { f32::MIN };
-            let is_sound = |value: &f32| (least <= *value) & (*value <= f32::MAX);
-            let values = frame.get::<f32>(watch.column);
-            // The first pass has no branch, so it runs in vectors.
-            if !values.iter().fold(true, |sound, value| sound & is_sound(value)) {
-                let row = values.iter().position(|value| !is_sound(value)).unwrap_or(0);
-                let pieces = self.loops.iter().map(|pair_loop| &pair_loop.target).chain(&self.hooks);
-                let writers: Vec<_> = pieces
-                    .filter(|piece| piece.columns.contains(&watch.column))
-                    .map(|piece| &*piece.name)
-                    .collect();
-                let (field, value, rule) =
-                    (&watch.field, values[row], if watch.non_negative { " and not negative" } else { "" });
+            if let Some((row, value)) = watch.first_unsound(frame) {
+                let (field, rule) = (&watch.field, if watch.non_negative { " and not negative" } else { "" });
                 let message = format!(
-                    "its `{field}` is {value:e} after {}, but must be finite{rule}; try shorter steps, or units in which the numbers are nearer to 1",
-                    writers.join(" and ")
+                    "its `{field}` is {value:e} after {}, but must be finite{rule}; correct the model, or try shorter steps, or units in which the numbers are nearer to 1",
+                    watch.writers.join(" and ")
                 );
                 return Err(Fault { row, message });
             }
         }
         Ok(())
+    }
+
+    fn watch(&mut self, Field { info, columns, .. }: &Field, writer: &str) {
+        for &column in columns.iter().filter(|_| matches!(info.element, Element::F32 | Element::F64)) {
+            match self.watches.iter_mut().find(|watch| watch.column == column) {
+                Some(watch) => watch.writers.push(writer.into()),
+                None => self.watches.push(Watch {
+                    column,
+                    field: info.name.clone(),
+                    non_negative: info.non_negative,
+                    writers: vec![writer.into()],
+                }),
+            }
+        }
     }
 
     fn bind(
@@ -177,6 +202,13 @@ impl Program {
         for used in &info.fields {
             let field = layout.resolve(used, info.stage)?;
             columns.extend(&field.columns);
+            // At these stages a block's own table is checked, and it has no scratch columns.
+            let in_place = matches!(info.stage, Stage::Initialise | Stage::Start | Stage::Predict);
+            // A criterion that sets no limit says so with an infinity.
+            let is_exempt = used.name == "time_step_limit" || (in_place && !field.info.kept);
+            if used.access != Access::Read && !is_exempt {
+                self.watch(field, &name);
+            }
             if !field.info.kept {
                 if field.owner.is_some() {
                     include(&mut self.scratch, field);
@@ -188,13 +220,6 @@ impl Program {
             }
             if used.access != Access::Read {
                 include(&mut self.writes, field);
-                let watch = |&column| Watch {
-                    column,
-                    field: used.name.clone(),
-                    non_negative: field.info.non_negative,
-                };
-                self.watches
-                    .extend(field.columns.iter().filter(|_| field.info.element == Element::F32).map(watch));
             }
         }
         if columns.len() > MAX_COLUMNS {

@@ -48,10 +48,19 @@ pub struct ParameterInfo {
     pub required: bool,
     /// The smallest value allowed, for numbers.
     pub minimum: Option<f64>,
+    /// Whether `minimum` itself is not allowed.
+    #[serde(default)]
+    pub minimum_excluded: bool,
     /// The largest value allowed, for numbers.
     pub maximum: Option<f64>,
     /// Its `Section:key` in a SWIFT parameter file.
     pub swift_key: Option<String>,
+    /// Other `Section:key`s that mean the same.
+    #[serde(default)]
+    pub swift_aliases: Vec<String>,
+    /// The unit of the numbers under those keys, such as `Msun`, if it is not the internal one.
+    #[serde(default)]
+    pub swift_unit: Option<String>,
 }
 
 /// The type of a parameter.

@@ -3,7 +3,6 @@
 
 use std::cell::Cell;
 use std::ffi::c_void;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::Ordering::Relaxed;
 
 use abi_stable::prefix_type::PrefixTypeTrait;
@@ -16,6 +15,7 @@ use apus_abi::plan::Request;
 use apus_lanes::InstructionSet;
 
 use crate::columns::Columns;
+use crate::guard::guarded;
 use crate::hook::Call;
 use crate::model::Registration;
 use crate::{Now, Run, Setup};
@@ -23,8 +23,8 @@ use crate::{Now, Run, Setup};
 /// A digest of the source of this SDK.
 pub const SDK_DIGEST: &str = env!("APUS_SDK_DIGEST");
 
-static MODELS: Models = Models { describe, create, offer, connect, run_hook, run_loop };
-static STATES: States = States { begin_step, save, restore };
+pub(crate) static MODELS: Models = Models { describe, create, offer, connect, run_hook, run_loop };
+pub(crate) static STATES: States = States { begin_step, save, restore };
 
 #[abi_stable::export_root_module]
 fn root() -> RootRef {
@@ -38,14 +38,6 @@ pub extern "C" fn find_ability(name: RStr<'_>, version: u32) -> *const c_void {
         States::ABILITY => (&raw const STATES).cast(),
         _ => std::ptr::null(),
     }
-}
-
-/// Turns a panic into its message, since none may cross the boundary.
-pub(crate) fn guarded<T>(work: impl FnOnce() -> T) -> Result<T, String> {
-    catch_unwind(AssertUnwindSafe(work)).map_err(|payload| match payload.downcast::<String>() {
-        Ok(message) => *message,
-        Err(payload) => payload.downcast_ref::<&str>().copied().unwrap_or("a panic without a message").into(),
-    })
 }
 
 extern "C" fn describe() -> RString {

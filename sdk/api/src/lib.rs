@@ -8,11 +8,13 @@
 //! | [`Hook`] | several particles at once, one per lane |
 //! | [`ParticleHook`] | one particle, in plain Rust, with fields of any type |
 //! | [`PairLoop`] | a particle and each of its neighbours, in lanes |
+//! | [`Potential`] | a position; the SDK makes the hooks of an external potential from it |
 //! | [`Function`] | a few numbers; other models call it as a named [`Service`] |
 //! | [`Stepper`] | the time alone; it keeps a [`State`] of the whole model |
 //!
 //! The SDK owns the loops over particles and compiles them into the plugin, once per instruction set.
 //! Mark every function that is generic over [`Lanes`] with `#[inline(always)]`, or it will be slow.
+//! The [`mod@bench`] runs models in their own tests.
 //!
 //! ```
 //! use apus_sdk::prelude::*;
@@ -54,17 +56,24 @@
 //! }
 //! ```
 
+// The derive macros name this crate as its users do.
+extern crate self as apus_sdk;
+
+pub mod bench;
 mod columns;
 mod export;
 mod field;
+mod guard;
 mod hook;
 mod kernel;
 mod model;
 mod now;
 mod pair_loop;
 mod parameters;
+mod potential;
 pub mod random;
 mod run;
+mod runtime_fields;
 mod service;
 pub mod services;
 mod setup;
@@ -82,6 +91,7 @@ pub use model::Model;
 pub use now::Now;
 pub use pair_loop::{Pair, PairLoop, Sums};
 pub use parameters::Parameters;
+pub use potential::{Orbit, Potential};
 pub use run::Run;
 pub use service::{Function, Link, Service};
 pub use setup::Setup;
@@ -91,9 +101,9 @@ pub use view::View;
 /// The names that nearly every model uses.
 pub mod prelude {
     pub use crate::{
-        Element, Field, Function, Hook, Kernel, Lanes, Link, Mask, Model, Now, Pair, PairLoop, Parameters,
-        ParticleHook, Reach, Real, Run, Service, Setup, Species, Stage, State, Stepper, Sums, Vector, View,
-        register, services,
+        Element, Field, Function, Hook, Kernel, Lanes, Link, Mask, Model, Now, Orbit, Pair, PairLoop,
+        Parameters, ParticleHook, Potential, Reach, Real, Run, Service, Setup, Species, Stage, State,
+        Stepper, Sums, Vector, View, register, services,
     };
 }
 
@@ -108,6 +118,7 @@ pub mod derived {
     pub use crate::columns::Cursor;
     pub use crate::export::{SDK_DIGEST, find_ability};
     pub use crate::model::Registration;
-    pub use crate::parameters::{Values, parameter_info, parameter_value};
+    pub use crate::parameters::{Values, add_swift_key, in_swift_section, parameter_info, parameter_value};
+    pub use crate::runtime_fields::{RuntimeField, runtime_fields};
     pub use crate::view::{Reader, Value, field_use, load_member, store_member};
 }

@@ -16,7 +16,30 @@ pub type Values = serde_json::Map<String, serde_json::Value>;
 /// | `default = 0.1`, `default = "3 kpc"` | without one, a key that is no `Option` is required |
 /// | `unit = "L^2 t^-2"` | its dimensions, as in [`Field::unit`](crate::Field::unit); the model gets internal units |
 /// | `min = 0`, `max = 1` | inclusive bounds |
-/// | `swift = "SPH:viscosity_alpha"` | its key in a SWIFT parameter file |
+/// | `above = 0` | an exclusive lower bound |
+/// | `swift = "SPH:viscosity_alpha"` | its key in a SWIFT parameter file; repeat it for other names of that key |
+/// | `swift_unit = "Msun"`, `swift_unit = "cm/s^2"` | the unit of the numbers under that key, if not the internal one |
+///
+/// A member marked `#[nested]` is another such struct, whose keys join this one's under their own names.
+/// `#[nested(key = 0.25)]` also replaces the default of one of them.
+///
+/// On the struct itself, `#[parameter(swift_section = "SPH")]` is the section of all SWIFT keys that name none,
+/// those of nested structs included.
+///
+/// ```
+/// use apus_sdk::prelude::*;
+///
+/// #[derive(Parameters)]
+/// #[parameter(swift_section = "Halo")]
+/// struct Halo {
+///     /// The mass within the virial radius.
+///     #[parameter(default = "1e12 Msun", unit = "M", above = 0, swift = "M_Msun", swift_unit = "Msun")]
+///     mass: f64,
+/// }
+/// ```
+///
+/// A member marked `#[nested]` is another such struct, whose keys join this one's under their own names.
+/// `#[nested(key = 0.25)]` also replaces the default of one of them.
 pub trait Parameters: Sized {
     #[doc(hidden)]
     fn declarations() -> Vec<ParameterInfo>;
@@ -59,9 +82,28 @@ pub fn parameter_info<T: Parameter>(name: &str, help: &str) -> ParameterInfo {
         default: None,
         required: T::REQUIRED,
         minimum: None,
+        minimum_excluded: false,
         maximum: None,
         swift_key: None,
+        swift_aliases: Vec::new(),
+        swift_unit: None,
     }
+}
+
+/// Gives a declaration its SWIFT key, or a further one.
+pub fn add_swift_key(info: &mut ParameterInfo, key: &str) {
+    match info.swift_key {
+        None => info.swift_key = Some(key.into()),
+        Some(_) => info.swift_aliases.push(key.into()),
+    }
+}
+
+/// Puts those SWIFT keys that name no section into one.
+pub fn in_swift_section(mut declarations: Vec<ParameterInfo>, section: &str) -> Vec<ParameterInfo> {
+    let keys =
+        declarations.iter_mut().flat_map(|info| info.swift_key.iter_mut().chain(&mut info.swift_aliases));
+    keys.filter(|key| !key.contains(':')).for_each(|key| *key = format!("{section}:{key}"));
+    declarations
 }
 
 /// One of the values that the host sent.

@@ -9,7 +9,7 @@ use apus_abi::plan::ServiceInfo;
 use apus_lanes::{InstructionSet, Job, Lanes, Line, Real};
 
 use crate::Now;
-use crate::export::guarded;
+use crate::guard::guarded;
 
 /// The name and shape of a function from `I` numbers to `O` numbers. [`services`](crate::services) has
 /// the standard ones; two models can agree on any other.

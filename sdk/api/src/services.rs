@@ -13,3 +13,13 @@ pub const ENTROPY_FROM_ENERGY: Service<2, 1> = Service::named("entropy_from_ener
 
 /// (density, entropy) → internal energy per mass.
 pub const ENERGY_FROM_ENTROPY: Service<2, 1> = Service::named("energy_from_entropy");
+
+/// Offered only by an equation of state with P = (γ − 1) ρ u. A model whose equations assume that law
+/// needs this service, and is then refused with any other. It computes nothing.
+pub const IDEAL_GAS_LAW: Service<0, 0> = Service::named("ideal_gas_law");
+
+/// density → the least internal energy per mass. Schemes and cooling laws that find it keep to it.
+pub const ENTROPY_FLOOR: Service<1, 1> = Service::named("entropy_floor");
+
+/// (density, smoothing length, pressure) → the pressure to use for forces and signals, which is no lower.
+pub const PRESSURE_FLOOR: Service<3, 1> = Service::named("pressure_floor");

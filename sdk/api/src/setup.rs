@@ -8,6 +8,7 @@ use apus_lanes::{InstructionSet, Portable};
 
 use crate::hook::{AnyHook, InLanes, OneByOne};
 use crate::pair_loop::AnyLoop;
+use crate::potential::{Attraction, Potential, StepRule};
 use crate::state::{AnyState, State, Stepper};
 use crate::{
     Field, Function, Hook, Link, PairLoop, ParticleHook, Run, Service, Species, Stage, View, service,
@@ -65,6 +66,19 @@ impl Setup {
     pub fn particle_hook<H: ParticleHook>(&mut self, species: Species, stage: Stage, hook: H) {
         self.plan.hooks.push(hook_info::<H>(species, stage, H::Fields::fields()));
         self.hooks.push(Box::new(OneByOne(hook)));
+    }
+
+    /// Lets an external potential act on every species of the run.
+    pub fn potential(&mut self, potential: impl Potential) {
+        let (potential, dimension) = (Arc::new(potential), self.run.dimension());
+        for species in self.run.species().to_vec() {
+            self.particle_hook(
+                species,
+                Stage::Potential,
+                Attraction { potential: potential.clone(), dimension },
+            );
+            self.particle_hook(species, Stage::TimeStep, StepRule(potential.clone()));
+        }
     }
 
     /// Runs a loop from gas to gas at [`Stage::Density`], [`Stage::Gradient`] or [`Stage::Force`].

@@ -19,7 +19,7 @@ pub fn derive_sums(input: TokenStream) -> TokenStream {
 }
 
 /// Implements `Parameters` for a struct whose members are a model's config keys.
-#[proc_macro_derive(Parameters, attributes(parameter))]
+#[proc_macro_derive(Parameters, attributes(nested, parameter))]
 pub fn derive_parameters(input: TokenStream) -> TokenStream {
     parameters::parameters(&parse_macro_input!(input)).unwrap_or_else(Error::into_compile_error).into()
 }

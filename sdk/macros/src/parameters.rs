@@ -2,7 +2,7 @@
 
 use proc_macro2::TokenStream;
 use quote::quote;
-use syn::{DeriveInput, Error, Expr, ExprLit, Field, Lit, Meta, Result};
+use syn::{Attribute, DeriveInput, Error, Expr, ExprLit, Field, Lit, LitStr, Meta, Result};
 
 use crate::{name_of, named_members};
 
@@ -36,8 +36,13 @@ fn declaration(member: &Field) -> Result<TokenStream> {
                 "unit" => quote!(info.unit = #value.into();),
                 "min" => quote!(info.minimum = Some(f64::from(#value));),
                 "max" => quote!(info.maximum = Some(f64::from(#value));),
-                "swift" => quote!(info.swift_key = Some(#value.into());),
-                _ => return Err(meta.error("expected `default`, `unit`, `min`, `max` or `swift`")),
+                "above" => quote!((info.minimum, info.minimum_excluded) = (Some(f64::from(#value)), true);),
+                "swift" => quote!(::apus_sdk::derived::add_swift_key(&mut info, #value);),
+                "swift_unit" => quote!(info.swift_unit = Some(#value.into());),
+                _ => {
+                    return Err(meta
+                        .error("expected `default`, `unit`, `min`, `above`, `max`, `swift` or `swift_unit`"));
+                }
             });
             Ok(())
         })?;
@@ -50,20 +55,74 @@ fn declaration(member: &Field) -> Result<TokenStream> {
     }))
 }
 
+fn nesting(member: &Field) -> Option<&Attribute> {
+    member.attrs.iter().find(|attribute| attribute.path().is_ident("nested"))
+}
+
+/// The declarations of a nested struct, with the defaults that the attribute replaces.
+fn nested_declarations(member: &Field, attribute: &Attribute) -> Result<TokenStream> {
+    let (kind, mut defaults) = (&member.ty, Vec::new());
+    if !matches!(attribute.meta, Meta::Path(_)) {
+        attribute.parse_nested_meta(|meta| {
+            let (key, value): (_, Expr) = (meta.path.require_ident()?, meta.value()?.parse()?);
+            defaults.push(quote! {
+                // A name that the struct lacks fails to compile here.
+                let _ = |nested: &#kind| _ = &nested.#key;
+                for info in infos.iter_mut().filter(|info| info.name == stringify!(#key)) {
+                    info.default = Some(::apus_sdk::derived::json!(#value));
+                    info.required = false;
+                }
+            });
+            Ok(())
+        })?;
+    }
+    Ok(quote!({
+        #[allow(unused_mut)]
+        let mut infos = <#kind as ::apus_sdk::Parameters>::declarations();
+        #(#defaults)*
+        infos
+    }))
+}
+
+fn swift_section(input: &DeriveInput) -> Result<Option<LitStr>> {
+    let mut section = None;
+    for attribute in input.attrs.iter().filter(|attribute| attribute.path().is_ident("parameter")) {
+        attribute.parse_nested_meta(|meta| {
+            if !meta.path.is_ident("swift_section") {
+                return Err(meta.error("expected `swift_section`"));
+            }
+            section = Some(meta.value()?.parse()?);
+            Ok(())
+        })?;
+    }
+    Ok(section)
+}
+
 pub fn parameters(input: &DeriveInput) -> Result<TokenStream> {
     let members = named_members(input)?;
-    let declarations = members.iter().map(|member| declaration(member)).collect::<Result<Vec<_>>>()?;
+    let declarations = members.iter().map(|member| match nesting(member) {
+        Some(attribute) => nested_declarations(member, attribute),
+        None => declaration(member).map(|info| quote!([#info])),
+    });
+    let declarations = declarations.collect::<Result<Vec<_>>>()?;
     let idents = members.iter().map(|member| &member.ident);
-    let names = members.iter().map(|member| name_of(member));
     let (name, derived) = (&input.ident, quote!(::apus_sdk::derived));
+    let reads = members.iter().map(|member| match (nesting(member), name_of(member)) {
+        (Some(_), _) => quote!(::apus_sdk::Parameters::from_values(values)?),
+        (None, name) => quote!(#derived::parameter_value(values, #name)?),
+    });
+    let mut all = quote!(::std::iter::empty()#(.chain(#declarations))*.collect());
+    if let Some(section) = swift_section(input)? {
+        all = quote!(#derived::in_swift_section(#all, #section));
+    }
     Ok(quote! {
         impl ::apus_sdk::Parameters for #name {
             fn declarations() -> ::std::vec::Vec<#derived::ParameterInfo> {
-                ::std::vec![#(#declarations),*]
+                #all
             }
 
             fn from_values(values: &#derived::Values) -> ::std::result::Result<Self, ::std::string::String> {
-                Ok(Self { #(#idents: #derived::parameter_value(values, #names)?),* })
+                Ok(Self { #(#idents: #reads),* })
             }
         }
     })

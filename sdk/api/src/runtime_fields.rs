@@ -1,0 +1,101 @@
+//! The fields that the runtime shows to models.
+
+use apus_abi::declarations::FieldInfo;
+
+use crate::Stage::{self, *};
+use crate::{Element, Field, Species};
+
+/// A field of the runtime, with what models may do to it.
+#[derive(Clone, Debug)]
+pub struct RuntimeField {
+    /// Its declaration.
+    pub info: FieldInfo,
+    /// The stages at which models may read it; all if `None`.
+    pub readable: Option<&'static [Stage]>,
+    /// The stages at which models may write it.
+    pub writable: &'static [Stage],
+}
+
+fn stored(field: Field, writable: &'static [Stage]) -> RuntimeField {
+    RuntimeField { info: field.info(), readable: None, writable }
+}
+
+fn lent(field: Field, readable: &'static [Stage], writable: &'static [Stage]) -> RuntimeField {
+    RuntimeField { info: field.scratch().info(), readable: Some(readable), writable }
+}
+
+/// The fields of a species in a run with an external potential and no self-gravity.
+pub fn runtime_fields(species: Species) -> Vec<RuntimeField> {
+    const THERMAL: &[Stage] = &[ToEnergy, Cooling, FromEnergy];
+    let scalar = |name, unit, help| Field::new(species, name, help).unit(unit);
+    let vector = |name, unit, help| scalar(name, unit, help).components(3);
+    let of_all = [
+        stored(vector("position", "a L", "The comoving position.").element(Element::F64), &[]),
+        stored(vector("velocity", "L t^-1", "a^2 dx/dt. For gas it is predicted to the present."), &[]),
+        stored(scalar("mass", "M", "The mass."), &[]),
+        stored(scalar("id", "", "The particle's unique number.").element(Element::U64), &[]),
+        stored(
+            scalar("potential", "a^-1 L^2 t^-2", "The potential of self-gravity at the last update."),
+            &[],
+        ),
+        stored(
+            vector(
+                "gravity_acceleration",
+                "a^-2 L t^-2",
+                "By the tree and the external potentials; needs either.",
+            ),
+            &[Potential],
+        ),
+        lent(
+            scalar("external_potential", "a^-1 L^2 t^-2", "The sum of the external potentials; needs one."),
+            &[Potential, Output],
+            &[Potential],
+        ),
+        lent(
+            scalar("step_length", "t", "The proper time of the step that ends now; 0 at the start."),
+            &[Density, Gradient, Force, Cooling, Synchronise],
+            &[],
+        ),
+        lent(
+            scalar("time_step_limit", "t", "The longest proper time that one criterion allows."),
+            &[TimeStep],
+            &[TimeStep],
+        ),
+    ];
+    let of_gas = [
+        stored(scalar("smoothing_length", "a L", "h, twice the kernel's standard deviation."), &[]),
+        stored(vector("kicked_velocity", "L t^-1", "The velocity as of the last kick."), &[]),
+        stored(
+            vector("hydro_acceleration", "L t^-2", "The change of velocity per hydro kick operator."),
+            &[Force],
+        ),
+        stored(scalar("smoothing_length_rate", "L t^-1", "The change of h per drift operator."), &[Force]),
+        lent(
+            scalar("smoothing_length_growth", "", "The factor by which h grows in the drift."),
+            &[Predict],
+            &[],
+        ),
+        lent(
+            scalar("number_density", "a^-3 L^-3", "n, the sum of the kernel over the neighbours."),
+            &[Density],
+            &[],
+        ),
+        lent(scalar("number_density_stretch", "a^-3 L^-3", "h dn/dh."), &[Density], &[]),
+        lent(
+            scalar("thermal_interval", "t", "The integral of dt/a^2 over the drift, the step or the kick."),
+            &[Predict, Cooling, Kick],
+            &[],
+        ),
+        lent(
+            scalar("thermal_energy", "a^(3-3gamma) L^2 t^-2", "The energy per mass as of the last kick."),
+            THERMAL,
+            &[ToEnergy, Cooling],
+        ),
+        lent(
+            scalar("thermal_energy_rate", "L^2 t^-3", "Its change per thermal interval."),
+            THERMAL,
+            &[ToEnergy, Cooling],
+        ),
+    ];
+    of_all.into_iter().chain(of_gas.into_iter().filter(|_| species == Species::Gas)).collect()
+}
