@@ -13,7 +13,7 @@ NAMES = sorted(
     for path in EXAMPLES.glob("*/run.toml")
     if (path.parent / f"{path.parent.name}.py").exists()
 )
-QUICK = ["sod"]
+QUICK = ["sod", "sedov", "noh", "evrard", "plummer"]
 
 
 def run_example(name, output, *words):
@@ -44,3 +44,11 @@ def test_wrong_physics_fails_an_example(binary, tmp_path):
     done = run_example("sod", tmp_path, "--", "--gamma", "1.4")
     assert done.returncode == 1
     assert "FAILED" in done.stdout
+
+
+@pytest.mark.parametrize("name", ["gresho", "kelvin_helmholtz"])
+def test_a_coarse_example_is_measured_and_drawn(binary, tmp_path, name):
+    done = run_example(name, tmp_path, "--resolution", "32")
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "not judged" in done.stdout and ": nan" not in done.stdout
+    assert (tmp_path / f"{name}.png").exists()

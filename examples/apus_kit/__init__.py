@@ -1,7 +1,7 @@
 """What the examples and the end-to-end tests share: making input, running Apus and reading its output."""
 
 from .example import Example
-from .ics import Fields, body_centered, directions, gas, lattice, particles, write_ics
+from .ics import Fields, body_centered, directions, gas, hexagonal, lattice, particles, sunflower, write_ics
 from .results import Results, Snapshot, apus_binary, read_snapshot
 
 __all__ = [
@@ -13,8 +13,10 @@ __all__ = [
     "body_centered",
     "directions",
     "gas",
+    "hexagonal",
     "lattice",
     "particles",
     "read_snapshot",
+    "sunflower",
     "write_ics",
 ]

@@ -27,6 +27,19 @@ def body_centered(*cells: int) -> np.ndarray:
     return np.concatenate([lattice(*cells) - quarter, lattice(*cells) + quarter])
 
 
+def sunflower(count: int) -> np.ndarray:
+    """Evenly spread points on the unit disc, with no preferred direction: Vogel's spiral."""
+    index = np.arange(count) + 0.5
+    point = np.sqrt(index / count) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * index)
+    return np.column_stack([point.real, point.imag, np.zeros(count)])
+
+
+def hexagonal(side: int) -> np.ndarray:
+    """About side^2 points on the periodic unit square, each with six nearly equidistant neighbours."""
+    columns = round(side * 0.75**0.25)
+    return body_centered(columns, round(columns / np.sqrt(3)))
+
+
 def directions(count: int, rng: np.random.Generator) -> np.ndarray:
     """Isotropic unit vectors."""
     vectors = rng.normal(size=(count, 3))
@@ -47,6 +60,22 @@ def gas(
 ) -> Fields:
     """Gas with an internal `energy` per unit mass."""
     return particles(position, mass=mass, velocity=velocity, InternalEnergy=np.asarray(energy, float), **more)
+
+
+def plummer_radius(mass: np.ndarray) -> np.ndarray:
+    """The radius that holds a mass: the inverse of M(r) = r^3 / (1 + r^2)^(3/2)."""
+    return (mass ** (-2 / 3) - 1) ** -0.5
+
+
+def plummer_sphere(count: int, rng: np.random.Generator, outer_radius: float = np.inf) -> Fields:
+    """A Plummer sphere in equilibrium, with G, the scale and the uncut mass 1. `count` is made even."""
+    pairs, total = count // 2, (1 + outer_radius**-2) ** -1.5
+    radius = plummer_radius(total * (np.arange(pairs) + 0.5) / pairs)
+    # With f(E) ~ (-E)^(7/2), (v / v_escape)^2 follows a beta distribution.
+    speed = np.sqrt(rng.beta(1.5, 4.5, pairs) * 2 / np.hypot(1, radius))
+    x, v = radius[:, None] * directions(pairs, rng), speed[:, None] * directions(pairs, rng)
+    # Mirrored pairs put the centre at rest at the origin.
+    return particles(np.concatenate([x, -x]), velocity=np.concatenate([v, -v]), mass=total / (2 * pairs))
 
 
 def write_ics(path: Path, *, box: ArrayLike = 0, dimension: int = 3, **species: Fields) -> None:

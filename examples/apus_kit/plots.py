@@ -12,4 +12,4 @@ def compare(axes: Axes, ours: Curve, known: Curve, xlabel: str, ylabel: str, sou
     axes.plot(*ours, ".", markersize=size, markeredgewidth=0, label="Apus", rasterized=True)
     axes.plot(*known, "k", linewidth=1, label=source)
     axes.set(xlabel=xlabel, ylabel=ylabel, xlim=(known[0].min(), known[0].max()))
-    axes.legend(markerscale=8 / size, frameon=False, loc="upper right")
+    axes.legend(markerscale=8 / size, frameon=False, loc="best")

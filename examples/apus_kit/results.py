@@ -12,7 +12,7 @@ from .ics import SPECIES, Fields
 
 ROOT = Path(__file__).resolve().parents[2]
 
-STATISTICS_COLUMNS = {
+STATISTICS_COLUMNS: dict[str, int | slice] = {
     "time": 1,
     "scale_factor": 2,
     "mass": 4,
@@ -61,7 +61,7 @@ def read_snapshot(path: Path) -> Snapshot:
         species: list[Fields] = []
         for kind in range(len(SPECIES)):
             group = file.get(f"PartType{kind}", {})
-            order = np.argsort(group["ParticleIDs"][:]) if "ParticleIDs" in group else []
+            order = np.argsort(group.get("ParticleIDs", [])[:])
             species.append({name: data[:][order] for name, data in group.items()})
         time, scale_factor = header["Time"].item(), header["Scale-factor"].item()
         return Snapshot(path, time, scale_factor, header["BoxSize"], *species)
@@ -90,7 +90,7 @@ class Results:
     def statistics(self) -> Fields:
         """The columns of statistics.txt in `STATISTICS_COLUMNS`, and the total `energy`."""
         table = np.loadtxt(self.folder / "statistics.txt", ndmin=2)
-        columns = {name: table[:, column] for name, column in STATISTICS_COLUMNS.items()}  # type: ignore[index]
+        columns = {name: table[:, column] for name, column in STATISTICS_COLUMNS.items()}
         return columns | {"energy": table[:, 13:17].sum(axis=1)}
 
     @cached_property

@@ -28,7 +28,7 @@ def main() -> None:
     line = np.linspace(-0.5, 0.5, 2000)
     curves = shock_tube(line / end.time, LEFT, RIGHT, GAMMA)
     for index, (axes, name) in enumerate(zip(example.panels(3), exact._fields, strict=True)):
-        compare(axes, (x, ours[index]), (line, curves[index]), "x", name)
+        compare(axes, (x[tube], ours[index][tube]), (line, curves[index]), "x", name)
         example.measure(
             f"Mean error of the {name}", np.abs(ours[index] - exact[index])[tube].mean(), limit=0.01
         )
