@@ -33,7 +33,7 @@ pub use constants::Constants;
 pub use cosmology::{Cosmology, Epoch};
 pub use error::Error;
 pub use growth::{BackScaling, Growth, NeutrinoClustering};
-pub use neutrinos::{DeltaFCheck, NeutrinoSampler, relativistic_drift_factor};
+pub use neutrinos::{DeltaFCheck, NeutrinoSampler, neutrino_half, relativistic_drift_factor};
 pub use operators::{Integrals, Operators};
 pub use parameters::{NeutrinoSpecies, Parameters};
 pub use random::{split_mix, unit_interval};

@@ -17,6 +17,12 @@ pub fn relativistic_drift_factor(a: f64, speed_squared: f64, speed_of_light: f64
     limit / (limit * limit + speed_squared).sqrt()
 }
 
+/// 0 or 1 at random, from a particle's ID. The cross spectrum of the two halves has no shot noise.
+#[inline]
+pub fn neutrino_half(id: u64) -> usize {
+    (split_mix(id, 5) >> 63) as usize
+}
+
 #[derive(Clone, Copy, Debug)]
 struct Species {
     /// k_B T_nu,0 / (m c): the speed at q = 1.
@@ -103,11 +109,6 @@ impl NeutrinoSampler {
     pub fn weight(&self, id: u64, speed: f64) -> f64 {
         let momentum = speed / self.species_of(id).thermal_speed;
         1.0 - (exp(self.initial_momentum(id)) + 1.0) / (exp(momentum) + 1.0)
-    }
-
-    /// 0 or 1 at random. The cross spectrum of the two halves has no shot noise.
-    pub fn half(&self, id: u64) -> usize {
-        (self.draw(id, 5) >> 63) as usize
     }
 
     #[inline]

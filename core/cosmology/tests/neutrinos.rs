@@ -43,7 +43,7 @@ fn directions_are_isotropic_and_halves_even() {
         assert_close(mean(|id| direction(id)[axis].powi(2)), 1.0 / 3.0, 8e-3);
         assert_close(mean(|id| direction(id)[axis].powi(4)), 1.0 / 5.0, 1.2e-2);
     }
-    assert_close(mean(|id| sampler.half(2 * id) as f64), 0.5, 9e-3);
+    assert_close(mean(|id| apus_cosmology::neutrino_half(2 * id) as f64), 0.5, 9e-3);
 }
 
 #[test]

@@ -42,6 +42,21 @@ impl TableFile {
         Ok(Reals { shape: dataset.shape(), values })
     }
 
+    /// The first value of an attribute of a group or a dataset, if it is a number or a text that spells one.
+    pub fn number(&self, object: &str, name: &str) -> Result<Option<f64>> {
+        let attribute = match self.file.group(object) {
+            Ok(group) => group.attr(name),
+            Err(_) => self.file.dataset(object).and_then(|dataset| dataset.attr(name)),
+        };
+        let Ok(attribute) = attribute else { return Ok(None) };
+        if let Ok(values) = attribute.read_raw::<f64>() {
+            return Ok(values.first().copied());
+        }
+        let texts = attribute.read_raw::<hdf5::types::FixedAscii<64>>();
+        let texts = texts.map_err(|cause| Error::damaged(&self.path, name, &cause))?;
+        Ok(texts.first().and_then(|text| text.trim().parse().ok()))
+    }
+
     /// The file's unit of length in centimetres, if it has a `Units` group that gives one.
     pub fn length_unit(&self) -> Result<Option<f64>> {
         const NAME: &str = "Unit length in cgs (U_L)";

@@ -29,7 +29,13 @@ fn main() -> Result<(), Error> {
     });
     let blocks =
         || (0..count).step_by(BLOCK).map(|start| columns.each_ref().map(|all| &all[start..][..BLOCK]));
-    let settings = GravitySettings { box_side: side as f64, mesh_side: side, r_s: 1.25, newton_g: 1.0 };
+    let settings = GravitySettings {
+        box_side: side as f64,
+        mesh_side: side,
+        r_s: 1.25,
+        newton_g: 1.0,
+        assignment: apus_mesh::MassAssignment::Cubic,
+    };
     let (mesh, ranks) = (GravityMesh::new(&settings, InstructionSet::best())?, Ranks::alone());
 
     let mut best = [f64::INFINITY; 3];

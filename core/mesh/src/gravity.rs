@@ -1,7 +1,7 @@
 //! The long-range half of periodic gravity, whose short-range half is the potential -G m erfc(r / 2 r_s) / r.
 //!
-//! Mass is assigned with cubic splines. The potential is read back with quintic ones and the force is their exact
-//! gradient, so there is one inverse transform, one stored field and no difference stencil.
+//! The potential is read back with quintic splines and the force is their exact gradient,
+//! so there is one inverse transform, one stored field and no difference stencil.
 
 use std::f64::consts::{PI, TAU};
 
@@ -17,7 +17,14 @@ use crate::potential::INTERPOLATION_ORDER;
 use crate::tiling::Tiling;
 use crate::{Density, Potential, spline};
 
-const ASSIGNMENT_ORDER: usize = 4;
+/// How mass is spread over the nodes. The value is the order of the window.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum MassAssignment {
+    /// SWIFT's. Its kinks put an error of a percent into the forces in a lattice that starts on the nodes.
+    CloudInCell = 2,
+    /// Cubic B-splines.
+    Cubic = 4,
+}
 
 /// The box, the mesh and the force split.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,6 +37,8 @@ pub struct GravitySettings {
     pub r_s: f64,
     /// Newton's constant; pass 1 to leave it out of the results.
     pub newton_g: f64,
+    /// How mass is spread over the nodes.
+    pub assignment: MassAssignment,
 }
 
 /// The solver. It holds plans and small tables, but no mesh.
@@ -66,7 +75,7 @@ impl GravityMesh {
         let axis = (0..side).map(|index| {
             let n = wavenumber(index, side);
             (
-                spline::transform(ASSIGNMENT_ORDER + INTERPOLATION_ORDER, n, side).recip() as f32,
+                spline::transform(settings.assignment as usize + INTERPOLATION_ORDER, n, side).recip() as f32,
                 (n * n) as u32,
             )
         });
@@ -84,7 +93,8 @@ impl GravityMesh {
     /// The bound sets the fixed-point scale. It may be 1000 times too large at no cost, but must be the same number
     /// for any count of threads or ranks: the particle count times the largest mass will do.
     pub fn density(&self, mass_bound: f64, ranks: &Ranks) -> Density {
-        let mut density = Density::new(self.tiling(ASSIGNMENT_ORDER, ranks), mass_bound, self.level);
+        let mut density =
+            Density::new(self.tiling(self.settings.assignment as usize, ranks), mass_bound, self.level);
         density.footprint =
             (ranks.size() > 1).then(|| Footprint::new(self.tiling(INTERPOLATION_ORDER, ranks)));
         density
@@ -99,7 +109,7 @@ impl GravityMesh {
     ) -> Potential {
         assert_eq!(
             density.tiling,
-            self.tiling(ASSIGNMENT_ORDER, ranks),
+            self.tiling(self.settings.assignment as usize, ranks),
             "the density belongs to another mesh"
         );
         let footprint = density.footprint.take();

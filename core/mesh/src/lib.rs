@@ -5,10 +5,11 @@
 //!
 //! ```
 //! use apus_lanes::InstructionSet;
-//! use apus_mesh::{GravityMesh, GravitySettings};
+//! use apus_mesh::{GravityMesh, GravitySettings, MassAssignment};
 //!
 //! let ranks = apus_ranks::Ranks::alone();
-//! let settings = GravitySettings { box_side: 1.0, mesh_side: 32, r_s: 0.04, newton_g: 1.0 };
+//! let assignment = MassAssignment::Cubic;
+//! let settings = GravitySettings { box_side: 1.0, mesh_side: 32, r_s: 0.04, newton_g: 1.0, assignment };
 //! let mesh = GravityMesh::new(&settings, InstructionSet::best())?;
 //! let (x, y, z) = ([0.4, 0.6], [0.5; 2], [0.5; 2]);
 //! let density = mesh.density(2.0, &ranks);
@@ -35,7 +36,7 @@ mod tiling;
 
 pub use density::Density;
 pub use error::Error;
-pub use gravity::{GravityMesh, GravitySettings};
+pub use gravity::{GravityMesh, GravitySettings, MassAssignment};
 pub use initial::{InitialField, InitialSettings, Lattice};
 pub use potential::{MeshForce, Potential};
 pub use power::{Component, PowerBin, PowerMeter, PowerSettings, PowerSpectrum, ShotNoise};

@@ -6,6 +6,11 @@ use std::path::{Path, PathBuf};
 use crate::{Error, PowerSpectrum};
 
 impl PowerSpectrum {
+    /// The first file that [`write`](Self::write) makes.
+    pub fn path(folder: &Path, name: &str, number: u32) -> PathBuf {
+        folder.join(format!("power_{name}_{number:04}.txt"))
+    }
+
     /// Writes `power_NAME_NNNN.txt` in `folder`, and each pass as `foldings/power_NAME_NNNN_PASS.txt`.
     ///
     /// `name` is `A` for an auto spectrum and `A-B` for a cross spectrum. `units` describes the units of k and P
@@ -29,7 +34,7 @@ impl PowerSpectrum {
             let path = foldings.join(format!("power_{name}_{number:04}_{pass}.txt"));
             save(&path, &self.pass_text(pass, name, redshift, &units))?;
         }
-        let path = folder.join(format!("power_{name}_{number:04}.txt"));
+        let path = Self::path(folder, name, number);
         save(&path, &self.combined_text(name, redshift, &units))?;
         Ok(path)
     }

@@ -5,7 +5,7 @@ mod common;
 use std::f64::consts::{PI, TAU};
 
 use apus_lanes::InstructionSet;
-use apus_mesh::{GravityMesh, GravitySettings, MeshForce};
+use apus_mesh::{GravityMesh, GravitySettings, MassAssignment, MeshForce};
 use apus_ranks::Ranks;
 use common::{Particles, assert_close, on_threads};
 use fftw::types::c64;
@@ -14,7 +14,13 @@ const BOX: f64 = 10.0;
 const G: f64 = 43.0;
 
 fn settings(mesh_side: usize, a_smooth: f64) -> GravitySettings {
-    GravitySettings { box_side: BOX, mesh_side, r_s: a_smooth * BOX / mesh_side as f64, newton_g: G }
+    GravitySettings {
+        box_side: BOX,
+        mesh_side,
+        r_s: a_smooth * BOX / mesh_side as f64,
+        newton_g: G,
+        assignment: MassAssignment::Cubic,
+    }
 }
 
 fn mesh(settings: &GravitySettings) -> GravityMesh {

@@ -91,8 +91,13 @@ fn check_all(ranks: &Ranks, instructions: InstructionSet) {
 }
 
 fn mesh(mesh_side: usize, instructions: InstructionSet) -> GravityMesh {
-    let settings =
-        GravitySettings { box_side: BOX, mesh_side, r_s: 1.25 * BOX / mesh_side as f64, newton_g: 43.0 };
+    let settings = GravitySettings {
+        box_side: BOX,
+        mesh_side,
+        r_s: 1.25 * BOX / mesh_side as f64,
+        newton_g: 43.0,
+        assignment: apus_mesh::MassAssignment::Cubic,
+    };
     GravityMesh::new(&settings, instructions).unwrap()
 }
 
