@@ -49,6 +49,11 @@ impl Bounds {
         [0, 1, 2].map(|axis| self.high[axis] - self.low[axis])
     }
 
+    /// The product of the sides.
+    pub fn volume(&self) -> f64 {
+        self.sides().iter().product()
+    }
+
     /// The middle.
     pub fn centre(&self) -> [f64; 3] {
         [0, 1, 2].map(|axis| 0.5 * (self.low[axis] + self.high[axis]))

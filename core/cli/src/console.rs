@@ -93,6 +93,12 @@ impl Observer for Console {
         self.above_bar(|| print(message));
     }
 
+    fn detail(&mut self, message: &str) {
+        if self.verbose {
+            self.note(message);
+        }
+    }
+
     fn warn(&mut self, message: &str) {
         self.above_bar(|| _ = writeln!(std::io::stderr(), "warning: {message}"));
     }

@@ -1,9 +1,12 @@
 //! The `apus` command.
 
 mod console;
+mod ics;
 mod linked;
 mod plugins;
+mod power;
 mod run;
+mod threads;
 mod timing;
 
 use std::process::ExitCode;
@@ -35,6 +38,10 @@ enum Command {
     },
     /// Print a run file, with its flags and every default, as TOML
     Convert(Flags),
+    /// Write the initial conditions that a run file would generate
+    Ics(ics::Command),
+    /// Measure power spectra of a snapshot
+    Power(power::Command),
     /// List and describe the models on offer
     #[command(subcommand)]
     Plugins(plugins::Command),
@@ -48,6 +55,8 @@ fn main() -> ExitCode {
         }
         Command::Check { config_only: true, flags } => run::check_config(&flags),
         Command::Convert(flags) => run::convert(&flags),
+        Command::Ics(command) => run::on_all_ranks(|ranks| ics::execute(&command, ranks)),
+        Command::Power(command) => run::on_all_ranks(|ranks| power::execute(command, ranks)),
         Command::Plugins(command) => plugins::execute(command),
     };
     match outcome {

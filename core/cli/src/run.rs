@@ -2,19 +2,21 @@
 
 use std::time::{Duration, Instant};
 
-use apus_config::{Config, Flags, Input};
-use apus_engine::{Ending, Observer, Options, Plan, Simulation};
+use apus_config::{Checkpoints, Config, Flags, Input};
+use apus_engine::{Ending, Observer, Options, Plan, Signals, Simulation};
 use apus_host::{Catalogue, SearchPath};
 use apus_lanes::InstructionSet;
 use apus_ranks::Ranks;
 use apus_tasks::Profile;
+use signal_hook::consts::{SIGTERM, SIGUSR1, SIGXFSZ};
 
 use crate::console::{self, Console};
-use crate::{Outcome, timing};
+use crate::{Outcome, threads, timing};
 
 /// Runs a command on every rank. An error on one ends them all.
 pub fn on_all_ranks(command: impl FnOnce(&Ranks) -> Outcome) -> Outcome {
     let ranks = Ranks::start();
+    ranks.check_launch()?;
     match command(&ranks) {
         Err(error) if ranks.size() > 1 => {
             // Most errors strike all ranks at once. The lowest speaks first, and its abort silences the rest.
@@ -55,42 +57,75 @@ pub fn instruction_set() -> Outcome<InstructionSet> {
     })
 }
 
-/// Starts the pool, of which this thread is the first member.
-pub fn start_threads(count: Option<usize>) -> Outcome<usize> {
-    let count = count.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(count).use_current_thread();
-    pool.build_global().map_err(|error| format!("cannot start {count} threads ({error}); ask for fewer"))?;
-    Ok(count)
+/// Lets SIGUSR1 ask for a checkpoint and, where checkpoints are on, SIGTERM for one and a stop.
+fn watch_signals(checkpoints: &Checkpoints) -> Outcome<Signals> {
+    let signals = Signals::default();
+    signal_hook::flag::register(SIGUSR1, signals.checkpoint.clone())?;
+    if checkpoints.enabled {
+        signal_hook::flag::register(SIGTERM, signals.stop.clone())?;
+    }
+    // A write beyond `ulimit -f` then fails with an error that can be reported, instead of killing the run.
+    signal_hook::flag::register(SIGXFSZ, Default::default())?;
+    Ok(signals)
 }
 
 /// Runs a simulation, or with `check_only` stops short of its first step.
 pub fn run(flags: &Flags, ranks: &Ranks, check_only: bool) -> Outcome {
     let (began, console) = (Instant::now(), &mut Console::new(ranks.is_root(), flags.verbose > 0));
-    if flags.restart {
-        return Err("there is no checkpoint to restart from; run without --restart".into());
-    }
     let (config, catalogue) = configure(flags, console)?;
-    let (instructions, threads) = (instruction_set()?, start_threads(config.run.threads)?);
-    let version = env!("CARGO_PKG_VERSION");
-    console.note(&format!("Apus {version}: {} x {threads} threads, {}", ranks.size(), instructions.name()));
+    let (parallel, checkpoints) = (config.parallel.clone(), config.checkpoints.clone());
+    let signals = if check_only { Signals::default() } else { watch_signals(&checkpoints)? };
+    let (instructions, threads) =
+        (instruction_set()?, threads::start(config.run.threads, flags.pin || parallel.pin_threads, ranks)?);
+    let (version, processes) = (env!("CARGO_PKG_VERSION"), ranks.size());
+    console.note(&format!(
+        "Apus {version}; ranks: {processes}; threads: {threads}; instructions: {}",
+        instructions.name()
+    ));
 
-    let options = Options { instructions, overwrite: flags.overwrite, no_io: flags.no_io };
-    let (plan, profile) = (Plan::new(config, &catalogue, options, ranks, console)?, Profile::new(false));
-    let mut simulation = Simulation::load(plan, ranks, &profile, console)?;
+    let options =
+        Options { instructions, restart: flags.restart, overwrite: flags.overwrite, no_io: flags.no_io };
+    let profile = Profile::new(parallel.timeline_file.is_some() || parallel.task_graph_file.is_some());
+    let mut simulation =
+        Simulation::load(Plan::new(config, &catalogue, options, ranks, console)?, ranks, &profile, console)?;
     if check_only {
         console.note(&format!("{} is ready to run", flags.file.display()));
         return Ok(());
     }
-    let ending = simulation.run(console)?;
+    let ending = simulation.run(signals, began, console)?;
     console.finish();
     let (steps, updates) = simulation.totals();
     let reason = match ending {
         Ending::Finished => "finished",
         Ending::StepLimit => "stopped at the step limit",
+        Ending::StopFile => "stopped by the stop file",
+        Ending::Signal => "stopped by SIGTERM",
+        Ending::TimeLimit => "stopped at the wall-clock limit",
     };
     console.note(&format!("{reason} after {steps} steps and {updates} particle updates\n"));
     console.note(&timing::table(&profile, began.elapsed()));
-    Ok(())
+    console.note(&format!("\n{}", timing::usage(&simulation.usage())));
+    parallel.timeline_file.iter().try_for_each(|path| timing::write_timeline(path, &profile, ranks))?;
+    parallel.task_graph_file.iter().try_for_each(|path| timing::write_task_graph(path, &profile, ranks))?;
+    checkpoints
+        .resubmit_command
+        .iter()
+        .filter(|_| ending == Ending::TimeLimit && ranks.is_root())
+        .try_for_each(|command| resubmit(command))
+}
+
+/// The user wrote this text as a shell command, and nothing is added to it.
+fn resubmit(command: &str) -> Outcome {
+    console::print(&format!("running `{command}`"));
+    match std::process::Command::new("sh").args(["-c", command]).status() {
+        Ok(status) if status.success() => Ok(()),
+        Ok(status) => {
+            Err(format!("the resubmit command ended with {status}; submit the restart by hand").into())
+        }
+        Err(error) => {
+            Err(format!("cannot run the resubmit command: {error}; submit the restart by hand").into())
+        }
+    }
 }
 
 pub fn check_config(flags: &Flags) -> Outcome {

@@ -33,8 +33,12 @@ pub struct Growth {
 pub enum NeutrinoClustering<'a> {
     /// They are absent, or only change the expansion.
     Smooth,
-    /// They are particles. Their response is estimated as (1 + k / k_fs)^-2, with k_fs the free-streaming scale.
-    Particles,
+    /// They are particles. Their response is estimated; it tends to (1 + k / k_fs)^-2, with k_fs the
+    /// free-streaming scale.
+    Particles {
+        /// The scale factor until which they have no perturbations.
+        uniform_until: f64,
+    },
     /// They follow these tables.
     Response(&'a LinearResponse),
 }
@@ -130,12 +134,15 @@ impl<'a> BackScaling<'a> {
         match self.clustering {
             NeutrinoClustering::Smooth => matter,
             NeutrinoClustering::Response(response) => matter * response.at(a)(k),
-            NeutrinoClustering::Particles => matter + self.clustered_neutrinos(k, a),
+            NeutrinoClustering::Particles { uniform_until } if a <= uniform_until => matter,
+            NeutrinoClustering::Particles { uniform_until } => {
+                matter + self.clustered_neutrinos(k, a, uniform_until)
+            }
         }
     }
 
     /// The sum of Omega_nu delta_nu / delta_cb over the species, counting rest mass alone as particles do.
-    fn clustered_neutrinos(&self, k: f64, a: f64) -> f64 {
+    fn clustered_neutrinos(&self, k: f64, a: f64, uniform_until: f64) -> f64 {
         let cosmology = self.cosmology;
         let species = &cosmology.parameters().neutrinos;
         let total_mass: f64 = species.iter().map(|nu| nu.degeneracy * nu.mass_ev).sum();
@@ -145,8 +152,19 @@ impl<'a> BackScaling<'a> {
         let k_fs_per_ev = jeans / (cosmology.constants().speed_of_light * cosmology.t_nu_0_ev());
         let massive = species.iter().filter(|nu| nu.mass_ev > 0.0);
         massive.fold(0.0, |sum, nu| {
-            let damping = 1.0 + k / (k_fs_per_ev * nu.mass_ev);
-            sum + omega_per_ev * nu.degeneracy * nu.mass_ev / (damping * damping)
+            let response = particle_response(k / (k_fs_per_ev * nu.mass_ev), uniform_until / a);
+            sum + omega_per_ev * nu.degeneracy * nu.mass_ev * response
         })
     }
+}
+
+/// delta_nu / delta_cb at x = k / k_fs, for neutrinos that were uniform when the universe was `shrunk` times its size.
+///
+/// In the time s = ∫dt/a², free streaming acts much as a critically damped oscillator of frequency k v. From its
+/// driven solution in the matter era, this takes the free one, (A + B s) exp(-k v s), that cancels it at the start.
+fn particle_response(x: f64, shrunk: f64) -> f64 {
+    let driven = |x: f64| 1.0 / ((1.0 + x) * (1.0 + x));
+    let (first_x, elapsed) = (x / shrunk.sqrt(), 1.0 - shrunk.sqrt());
+    let (damping, first_slope) = (6f64.sqrt() * first_x, 2.0 + 2.0 * first_x / (1.0 + first_x));
+    driven(x) - driven(first_x) * shrunk * (1.0 + (first_slope + damping) * elapsed) * exp(-damping * elapsed)
 }

@@ -83,10 +83,26 @@ fn growth_depends_on_scale_as_in_camb() {
         delta_nu: ratios.as_flattened(),
     };
     let response = LinearResponse::new(&cosmology, &tables, false).unwrap();
-    for clustering in [NeutrinoClustering::Response(&response), NeutrinoClustering::Particles] {
+    for clustering in
+        [NeutrinoClustering::Response(&response), NeutrinoClustering::Particles { uniform_until: 1e-3 }]
+    {
         let scaling = BackScaling::new(&cosmology, 0.25, clustering);
         for (k, expected) in wavenumbers.into_iter().zip(growth) {
             assert_close(scaling.growth(k).d1, expected, 1e-3);
         }
     }
+}
+
+/// With k = 0 neutrinos fall like cold matter, so the contrast of all matter grows as if there were none. If
+/// a share f of the mass starts uniform and at rest, the cold matter's must start larger by that share.
+#[test]
+fn neutrinos_that_start_uniform_are_made_up_for() {
+    let cosmology = build(&with_neutrinos(&[(0.1, 3.0)], 0.044));
+    let growing_mode = |uniform_until| {
+        let start =
+            BackScaling::new(&cosmology, 0.02, NeutrinoClustering::Particles { uniform_until }).growth(1e-9);
+        start.d1 * (0.6 + 0.4 * start.f1)
+    };
+    let omegas = cosmology.omegas();
+    assert_close(growing_mode(0.02) / growing_mode(1e-12) - 1.0, omegas.neutrinos / omegas.matter, 0.06);
 }

@@ -4,6 +4,7 @@
 //! [`Plan`]; that loads its particles into a [`Simulation`], which takes steps and writes outputs.
 
 mod error;
+mod memory;
 mod observer;
 mod output;
 mod plan;
@@ -17,7 +18,8 @@ mod wire;
 
 pub use error::{Error, Result};
 pub use observer::{Observer, Progress};
+pub use output::SnapshotSpectra;
 pub use plan::{Options, Plan};
 pub use setup::Outline;
-pub use simulation::{Ending, Simulation};
+pub use simulation::{Ending, Signals, Simulation, Usage};
 pub use start::{Chunk, Generator};

@@ -21,6 +21,8 @@ pub struct Progress {
 pub trait Observer {
     /// Something that was done or assumed.
     fn note(&mut self, message: &str);
+    /// Something that only a user who asks for details wants to know.
+    fn detail(&mut self, _message: &str) {}
     /// Something that the user may not have meant.
     fn warn(&mut self, message: &str);
     /// A step has been taken.

@@ -90,9 +90,10 @@ fn forces_and_potentials_match_ewald_sums() {
     let particles = Particles::clustered(6000, BOX, 1);
     let exact = ewald(&particles, 1000);
     // The third has an odd side. The fourth has several tiles, and so few particles that the self-force rules.
-    for (side, a_smooth, limit) in [(64, 1.25, 5e-4), (64, 1.0, 1.5e-3), (35, 1.25, 5e-4), (130, 1.25, 1e-3)]
-    {
-        let settings = settings(side, a_smooth);
+    let cubic = [(64, 1.25, 5e-4), (64, 1.0, 1.5e-3), (35, 1.25, 5e-4), (130, 1.25, 1e-3)];
+    let cubic = cubic.map(|(side, a_smooth, limit)| (settings(side, a_smooth), limit));
+    let cic = GravitySettings { assignment: MassAssignment::CloudInCell, ..settings(64, 1.25) };
+    for (settings, limit) in cubic.into_iter().chain([(cic, 2e-2)]) {
         let (mesh, forces) = (mesh(&settings), solve(&settings, &particles, 1500, None));
         let percentiles = |cut: f64| {
             let error = |(i, exact): (usize, &[f64; 4])| {
@@ -111,9 +112,7 @@ fn forces_and_potentials_match_ewald_sums() {
         };
         let [force, potential] = percentiles(f64::INFINITY);
         let cuts = [4.5, 5.0, 5.5].map(|cut| format!("{:.1e} at {cut}", percentiles(cut)[0]));
-        println!(
-            "{side}^3, a_smooth {a_smooth}: force {force:.1e}, potential {potential:.1e}; cut: {cuts:?}"
-        );
+        println!("{settings:?}: force {force:.1e}, potential {potential:.1e}; cut: {cuts:?}");
         assert!(force < limit && potential < limit);
     }
 }

@@ -192,7 +192,7 @@ fn clustering_neutrinos_lower_each_mode_by_its_own_growth() {
         neutrinos,
         ..Default::default()
     });
-    let (spectrum, clustering) = (spectrum(&model), NeutrinoClustering::Particles);
+    let (spectrum, clustering) = (spectrum(&model), NeutrinoClustering::Particles { uniform_until: 1e-3 });
     let lattice = InitialField::new(&FIXED, &model, &spectrum, clustering, &Ranks::alone())
         .unwrap()
         .lattice(0.0, &Ranks::alone());

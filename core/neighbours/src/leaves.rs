@@ -28,15 +28,16 @@ pub(crate) fn least(line: &Line) -> f32 {
 /// The box and the largest support radius of each leaf of a table.
 #[derive(Clone, Debug, Default)]
 pub struct Leaves {
-    pub(crate) boxes: Vec<Bounds>,
+    /// The three lower faces, and the three upper ones.
+    pub(crate) faces: [Vec<f64>; 6],
     pub(crate) supports: Vec<f32>,
 }
 
 impl Leaves {
     /// Measures the boxes. The table's padding must repeat its last row.
     pub fn measure_boxes(&mut self, set: InstructionSet, table: &Table, position: [Column; 3]) {
-        self.boxes.resize(table.len().div_ceil(GROUP), Bounds::EMPTY);
-        set.run(MeasureBoxes(&mut self.boxes, position.map(|column| table.padded(column))));
+        self.faces.iter_mut().for_each(|faces| faces.resize(table.len().div_ceil(GROUP), 0.0));
+        set.run(MeasureBoxes(&mut self.faces, position.map(|column| table.padded(column))));
     }
 
     /// Measures the support radii. The table's padding must repeat its last row.
@@ -48,7 +49,25 @@ impl Leaves {
 
     /// The box around all leaves.
     pub fn bounds(&self) -> Bounds {
-        self.boxes.iter().fold(Bounds::EMPTY, Bounds::union)
+        let low = [0, 1, 2].map(|axis| self.faces[axis].iter().copied().fold(f64::INFINITY, f64::min));
+        Bounds {
+            low,
+            high: [3, 4, 5].map(|face| self.faces[face].iter().copied().fold(f64::NEG_INFINITY, f64::max)),
+        }
+    }
+
+    /// Notes for each leaf whether it meets a region. There is no branch, so it runs in vectors.
+    #[inline(always)]
+    pub(crate) fn mark(&self, region: &Region, marks: &mut Vec<bool>) {
+        let count = self.supports.len();
+        marks.resize(count, false);
+        let [x0, y0, z0, x1, y1, z1] = self.faces.each_ref().map(|faces| &faces[..count]);
+        for (leaf, (mark, &support)) in marks.iter_mut().zip(&self.supports).enumerate() {
+            *mark = region.meets(
+                &Bounds { low: [x0[leaf], y0[leaf], z0[leaf]], high: [x1[leaf], y1[leaf], z1[leaf]] },
+                support,
+            );
+        }
     }
 
     /// The largest support radius of all.
@@ -57,7 +76,7 @@ impl Leaves {
     }
 }
 
-struct MeasureBoxes<'a>(&'a mut [Bounds], [&'a [f64]; 3]);
+struct MeasureBoxes<'a>(&'a mut [Vec<f64>; 6], [&'a [f64]; 3]);
 
 impl Job for MeasureBoxes<'_> {
     type Output = ();
@@ -65,8 +84,8 @@ impl Job for MeasureBoxes<'_> {
     #[inline(always)]
     fn run<L: Lanes>(self) {
         for (axis, coordinates) in self.1.into_iter().enumerate() {
-            for (bounds, values) in self.0.iter_mut().zip(coordinates.chunks_exact(GROUP)) {
-                (bounds.low[axis], bounds.high[axis]) =
+            for (leaf, values) in coordinates.chunks_exact(GROUP).enumerate() {
+                (self.0[axis][leaf], self.0[axis + 3][leaf]) =
                     (extreme(values, |a, b| a < b), extreme(values, |a, b| a > b));
             }
         }
@@ -120,8 +139,8 @@ impl Region {
     #[inline(always)]
     pub fn meets(&self, sources: &Bounds, support: f32) -> bool {
         let (gap, support) = (self.centres.gap_squared(sources), SLACK * f64::from(support));
-        (self.mutual && gap < support * support)
-            || (gap < self.radius * self.radius && self.spheres.gap_squared(sources) == 0.0)
+        (self.mutual & (gap < support * support))
+            | ((gap < self.radius * self.radius) & (self.spheres.gap_squared(sources) == 0.0))
     }
 
     /// The offsets of those periodic images of the sources that [`meet`](Self::meets) the region, in a

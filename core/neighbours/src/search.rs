@@ -23,9 +23,21 @@ pub struct Group {
 }
 
 impl Group {
-    /// The group of up to 16 rows of the stage's own block, with radii of zero.
+    /// The group of up to 16 ascending rows of the stage's own block, with radii of zero.
     pub fn new(stage: &Stage, rows: &[u32]) -> Self {
         let mut group = Self { len: rows.len(), ..Self::default() };
+        let first = stage.own_source(rows[0]);
+        if rows.len() == GROUP
+            && first.is_multiple_of(GROUP as u32)
+            && rows[GROUP - 1] - rows[0] == GROUP as u32 - 1
+        {
+            let [x, y, z, _] = stage.points[first as usize / GROUP];
+            return Self {
+                positions: [x, y, z],
+                sources: std::array::from_fn(|lane| first + lane as u32),
+                ..group
+            };
+        }
         for lane in 0..GROUP {
             let source = stage.own_source(rows[lane.min(rows.len() - 1)]);
             let points = &stage.points[source as usize / GROUP];

@@ -53,6 +53,7 @@ pub struct Stage {
     pub(crate) label_range: (u8, u8),
     pub(crate) boxes: Boxes,
     records: Vec<Vec<Record>>,
+    marks: Vec<bool>,
     own_block: u32,
     /// Where each leaf of the targets' block was staged.
     own_leaves: Vec<u32>,
@@ -77,16 +78,7 @@ impl Stage {
     /// Copies those leaves of a source that meet the region.
     pub fn add(&mut self, set: InstructionSet, source: Source<'_>, region: &Region, wanted: &Wanted) {
         let (first, region) = (self.homes.len(), region.shifted(source.offset.map(|offset| -offset)));
-        let leaves = source.leaves.boxes.iter().zip(&source.leaves.supports).enumerate();
-        let near = leaves.filter(|(_, (bounds, support))| region.meets(bounds, **support));
-        self.homes.extend(near.map(|(leaf, _)| (source.block, leaf as u32)));
-        if source.block == self.own_block && source.offset == [0.0; 3] {
-            ensure(&mut self.own_leaves, source.leaves.boxes.len());
-            for (staged, home) in self.homes.iter().enumerate().skip(first) {
-                self.own_leaves[home.1 as usize] = staged as u32;
-            }
-        }
-        set.run(CopyLeaves { stage: self, first, source, wanted });
+        set.run(CopyLeaves { stage: self, first, source, region, wanted });
     }
 
     /// The number of staged leaves.
@@ -121,6 +113,8 @@ struct CopyLeaves<'a> {
     stage: &'a mut Stage,
     first: usize,
     source: Source<'a>,
+    /// As the source's block sees it.
+    region: Region,
     wanted: &'a Wanted,
 }
 
@@ -129,6 +123,7 @@ impl Job for CopyLeaves<'_> {
 
     #[inline(always)]
     fn run<L: Lanes>(mut self) {
+        self.choose();
         self.copy_points::<L>();
         if let Some(label) = self.wanted.label {
             self.copy_labels(label);
@@ -142,6 +137,27 @@ impl Job for CopyLeaves<'_> {
 }
 
 impl CopyLeaves<'_> {
+    #[inline(always)]
+    fn choose(&mut self) {
+        let (Stage { homes, marks, own_leaves, own_block, .. }, source) = (&mut *self.stage, &self.source);
+        source.leaves.mark(&self.region, marks);
+        let mut end = self.first;
+        homes.resize(end + marks.len(), (0, 0));
+        for (leaf, &mark) in marks.iter().enumerate() {
+            homes[end] = (source.block, leaf as u32);
+            end += usize::from(mark);
+        }
+        homes.truncate(end);
+        if source.block == *own_block && source.offset == [0.0; 3] {
+            ensure(own_leaves, marks.len());
+            homes
+                .iter()
+                .enumerate()
+                .skip(self.first)
+                .for_each(|(staged, home)| own_leaves[home.1 as usize] = staged as u32);
+        }
+    }
+
     #[inline(always)]
     fn copy_points<L: Lanes>(&mut self) {
         let (stage, table, leaves) = (&mut *self.stage, self.source.table, self.source.leaves);
@@ -160,9 +176,9 @@ impl CopyLeaves<'_> {
                 }
                 stage.points[staged][axis] = line;
                 // Rounding keeps the order, so the rounded box still holds the rounded points.
-                let bounds = &leaves.boxes[leaf as usize];
-                stage.boxes.0[axis][staged] = (bounds.low[axis] - origin) as f32;
-                stage.boxes.0[axis + 3][staged] = (bounds.high[axis] - origin) as f32;
+                for face in [axis, axis + 3] {
+                    stage.boxes.0[face][staged] = (leaves.faces[face][leaf as usize] - origin) as f32;
+                }
             }
         }
         if stage.mutual {

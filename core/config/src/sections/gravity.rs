@@ -30,6 +30,14 @@ choice! {
         /// Gadget's cubic spline, with a support of 2.8 Plummer lengths.
         Spline = "spline",
     }
+
+    /// How mass is spread over the gravity mesh.
+    pub enum MassAssignment {
+        /// Cubic B-splines.
+        Cubic = "cubic",
+        /// Cloud in cell.
+        CloudInCell = "cic",
+    }
 }
 
 section! {
@@ -72,6 +80,8 @@ section! {
         outer_cutoff: f64 = key().positive().default(4.5).swift("r_cut_max"),
         /// The distance within which the tree's force is not truncated, in split scales.
         inner_cutoff: f64 = key().at_least(0.0).default(0.0).swift("r_cut_min"),
+        /// How mass is spread over the mesh; `cic` is SWIFT's way, and less accurate.
+        assignment: MassAssignment = key().default("cubic").swift_default("cic"),
     }
 
     struct SofteningKeys {

@@ -1,7 +1,7 @@
 //! What all SPH schemes share.
 
 use crate::constants::Constants;
-use crate::schema::{choice, key, section};
+use crate::schema::{SwiftForm, choice, key, section};
 
 choice! {
     /// The SPH kernel, under the names of SWIFT's configure script.
@@ -44,6 +44,12 @@ section! {
         max_volume_change: f64 = key().above(1.0).default(1.4).swift("max_volume_change"),
         /// Weight neighbours by mass when finding smoothing lengths.
         mass_weighted_neighbors: bool = key().default(false).swift("use_mass_weighted_num_ngb"),
+        /// Gas particles above this mass are split in two.
+        split_mass: Option<f64> = key()
+            .unit("M")
+            .positive()
+            .swift("particle_splitting_mass_threshold")
+            .swift_form(SwiftForm::Behind("particle_splitting")),
         /// If not 0, replaces the internal energies of the initial conditions.
         initial_temperature: f64 = key().unit("T").at_least(0.0).default(0.0).swift("initial_temperature"),
         /// The floor of the gas temperature.

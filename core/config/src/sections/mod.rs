@@ -5,6 +5,7 @@ mod gravity;
 mod hydro;
 mod initial_conditions;
 mod outputs;
+mod parallel;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -14,6 +15,7 @@ pub use gravity::*;
 pub use hydro::*;
 pub use initial_conditions::*;
 pub use outputs::*;
+pub use parallel::*;
 
 use crate::schema::{Condition, Reader, key, section};
 use crate::{Constants, Model, Provenance, Span, UnitSystem};
@@ -71,6 +73,8 @@ section! {
         power_spectra: Option<PowerSpectra> = key().swift_section("PowerSpectrum").when(POWER_SPECTRA),
         /// Checkpoints, and stopping early.
         checkpoints: Checkpoints = key().swift_section("Restarts"),
+        /// The use of processes and threads.
+        parallel: Parallel = key(),
         /// The chosen models with their parameters.
         models: Vec<Model> = key(),
         /// How this configuration came about: warnings, and the record for snapshots.

@@ -85,7 +85,7 @@ fn physics_that_apus_lacks_is_refused() {
     refuse(SWIFT, "a.yml -s -R", &["--radiation:", "radiative transfer"]);
     refuse(SWIFT, "a.yml -s -C", &["--cooling:", "None is installed"]);
     refuse(SWIFT, "a.yml --eagle", &["--eagle:", "friends-of-friends"]);
-    refuse(SWIFT, "a.yml -s -P SPH:particle_splitting:1", &["particle splitting"]);
+    refuse(SWIFT, "a.yml -s -P SPH:particle_splitting:1", &["particle_splitting_mass_threshold"]);
     refuse(SWIFT, "a.yml -G -c -P Cosmology:Omega_m:0.3", &["`Omega_cdm`"]);
     accept(
         SWIFT,

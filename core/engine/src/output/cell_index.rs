@@ -108,6 +108,17 @@ fn pieces_of(
     Ok(pieces)
 }
 
+fn fill_grid(grid: &mut CellGrid, species: &[Species], pieces: &[Piece]) {
+    for species in species {
+        grid.contents[species.index()] = vec![CellContents::default(); grid.shape.iter().product()];
+    }
+    for piece in pieces {
+        let cell = &mut grid.contents[piece.species as usize][piece.cell as usize];
+        let Bounds { low: min, high: max } = piece.bounds.union(&Bounds { low: cell.min, high: cell.max });
+        *cell = CellContents { count: cell.count + u64::from(piece.count), min, max };
+    }
+}
+
 impl CellIndex {
     /// Collective.
     pub fn new(outlook: &Outlook<'_>) -> Result<Self> {
@@ -128,16 +139,16 @@ impl CellIndex {
             outlook.ranks.all_gather(&mine.iter().map(|(piece, _)| *piece).collect::<Vec<_>>(), &mut || {});
         pieces.sort_by_key(Piece::key);
 
-        for species in &outlook.setup.species {
-            grid.contents[species.index()] = vec![CellContents::default(); grid.shape.iter().product()];
-        }
-        for piece in &pieces {
-            let cell = &mut grid.contents[piece.species as usize][piece.cell as usize];
-            let Bounds { low: min, high: max } =
-                piece.bounds.union(&Bounds { low: cell.min, high: cell.max });
-            *cell = CellContents { count: cell.count + u64::from(piece.count), min, max };
-        }
+        fill_grid(&mut grid, &outlook.setup.species, &pieces);
         Ok(Self { grid, box_size: extent.sides(), pieces, mine })
+    }
+
+    /// The pieces of this rank, and the grid of those alone.
+    pub fn own_part(&self, species: &[Species]) -> (Vec<Piece>, CellGrid) {
+        let (pieces, mut grid) =
+            (self.mine.iter().map(|(piece, _)| *piece).collect::<Vec<_>>(), self.grid.clone());
+        fill_grid(&mut grid, species, &pieces);
+        (pieces, grid)
     }
 
     /// The number of particles of a species.

@@ -10,15 +10,17 @@ mod timetable;
 
 use std::time::{Duration, Instant};
 
-use apus_io::{MetadataGroup, StatisticsLog, StepEvents, TimestepHeader, TimestepLog, TimestepRow};
+use apus_io::{Log, MetadataGroup, StatisticsLog, StepEvents, TimestepHeader, TimestepLog, TimestepRow};
 use apus_ranks::Ranks;
 use apus_tasks::Profile;
+use serde::{Deserialize, Serialize};
 
 pub use self::outlook::Outlook;
+pub use self::power::SnapshotSpectra;
 use self::timetable::Kind;
 pub use self::timetable::Timetable;
 use crate::setup::Setup;
-use crate::time::{END, Present};
+use crate::time::{END, Present, Tick};
 use crate::{Observer, Result};
 
 /// Rows reach the log of steps at least this often.
@@ -30,23 +32,55 @@ struct Logs {
     flushed: Instant,
 }
 
+/// How far the outputs had got when a checkpoint was written.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Bookmark {
+    /// All outputs before this tick had been written.
+    done_before: Tick,
+    /// The numbers of rows of statistics, of power spectra and of snapshots.
+    written: [u32; 3],
+    /// The bytes of the logs of statistics and of steps.
+    log_lengths: [u64; 2],
+}
+
 pub struct Outputs {
     timetable: Timetable,
     /// The generator's record from the initial conditions.
     metadata: Option<MetadataGroup>,
+    bookmark: Bookmark,
     /// Only the root has them.
     logs: Option<Logs>,
 }
 
 impl Outputs {
     pub fn new(timetable: Timetable, metadata: Option<MetadataGroup>) -> Self {
-        Self { timetable, metadata, logs: None }
+        Self::resume(timetable, metadata, Bookmark::default())
     }
 
-    pub fn open_logs(&mut self, setup: &Setup, ranks: &Ranks) -> Result<()> {
+    pub fn resume(mut timetable: Timetable, metadata: Option<MetadataGroup>, bookmark: Bookmark) -> Self {
+        timetable.skip_before(bookmark.done_before);
+        timetable.written = bookmark.written;
+        Self { timetable, metadata, bookmark, logs: None }
+    }
+
+    pub fn generator(&self) -> Option<&MetadataGroup> {
+        self.metadata.as_ref()
+    }
+
+    /// Puts the logs on the disk, and says how far all outputs have got. Only the root knows of the logs.
+    pub fn bookmark(&mut self) -> Result<Bookmark> {
+        if let Some(logs) = &mut self.logs {
+            self.bookmark.log_lengths = [logs.statistics.sync()?, logs.steps.sync()?];
+        }
+        Ok(Bookmark { written: self.timetable.written, ..self.bookmark })
+    }
+
+    /// Starts the logs, or cuts them back to where the checkpoint was written.
+    pub fn open(&mut self, setup: &Setup, ranks: &Ranks, observer: &mut dyn Observer) -> Result<()> {
         if !ranks.is_root() {
             return Ok(());
         }
+        self.timetable.check_writable()?;
         let (config, hydro) = (&setup.config, setup.config.hydro.as_ref());
         let header = TimestepHeader {
             run_name: config.run.name.clone(),
@@ -59,10 +93,13 @@ impl Outputs {
         };
         let [statistics, steps] = [&config.statistics.base_name, &config.statistics.steps_base_name]
             .map(|name| format!("{name}.txt"));
-        let statistics =
-            StatisticsLog::create(statistics, &config.run.name, &config.units.factors().into(), setup.gamma)?;
-        self.logs =
-            Some(Logs { statistics, steps: TimestepLog::create(steps, &header)?, flushed: Instant::now() });
+        let ([statistics_length, steps_length], units) =
+            (self.bookmark.log_lengths, config.units.factors().into());
+        let statistics = open_log(&statistics, statistics_length, observer, || {
+            StatisticsLog::create(&statistics, &config.run.name, &units, setup.gamma)
+        })?;
+        let steps = open_log(&steps, steps_length, observer, || TimestepLog::create(&steps, &header))?;
+        self.logs = Some(Logs { statistics, steps, flushed: Instant::now() });
         Ok(())
     }
 
@@ -77,7 +114,8 @@ impl Outputs {
         let (settled, setup) = (outlook.state.tick, outlook.setup);
         let next_step =
             if settled == END { END + 1 } else { outlook.space.summaries.read().root().next_tick.min(END) };
-        while let Some(entry) = self.timetable.take_before(next_step) {
+        self.bookmark.done_before = next_step;
+        while let Some((entry, number)) = self.timetable.take_before(next_step) {
             let present = &Present::new(setup, settled, entry.tick);
             let outlook = Outlook { present, ..outlook };
             match entry.kind {
@@ -89,13 +127,14 @@ impl Outputs {
                     events.statistics = true;
                 }
                 Kind::Power => {
-                    profile.time_all("power spectra", || power::write(outlook, entry.number))?;
+                    profile.time_all("power spectra", || power::write(outlook, number))?;
                     events.power_spectra = true;
                 }
                 Kind::Snapshot => {
-                    let path = entry.snapshot_path(&setup.config);
-                    profile
-                        .time_all("snapshots", || snapshot::write(outlook, &path, self.metadata.as_ref()))?;
+                    let path = self.timetable.snapshot_path(&entry, number);
+                    profile.time_all("snapshots", || {
+                        snapshot::write(outlook, &path, self.timetable.in_parts, self.metadata.as_ref())
+                    })?;
                     observer.note(&format!(
                         "wrote {} at {}",
                         path.display(),
@@ -119,4 +158,19 @@ impl Outputs {
         logs.flushed = Instant::now();
         Ok(logs.steps.flush()?)
     }
+}
+
+fn open_log<Row>(
+    path: &str,
+    length: u64,
+    observer: &mut dyn Observer,
+    create: impl FnOnce() -> apus_io::Result<Log<Row>>,
+) -> Result<Log<Row>> {
+    if length > 0 && std::path::Path::new(path).exists() {
+        return Ok(Log::resume(path, length)?);
+    }
+    if length > 0 {
+        observer.warn(&format!("{path} is gone, so it starts anew from the checkpoint"));
+    }
+    Ok(create()?)
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 use apus_abi::declarations::Species;
 use apus_cells::{Column, Table};
 use apus_host::Field;
-use apus_io::{FieldId, MetadataGroup, SnapshotWriter};
+use apus_io::{FieldId, MetadataGroup, Part, SnapshotInfo, SnapshotWriter, Stretch};
 use bytemuck::Pod;
 use rayon::prelude::*;
 
@@ -94,21 +94,36 @@ fn rounds(pieces: &[Piece]) -> impl Iterator<Item = &[Piece]> {
     })
 }
 
-/// Collective.
-pub fn write(outlook: Outlook<'_>, path: &Path, generator: Option<&MetadataGroup>) -> Result<()> {
-    let (index, ranks) = (CellIndex::new(&outlook)?, outlook.ranks);
-    let create = || {
-        Sink::new(&outlook, SnapshotWriter::create(path, &metadata::describe(&outlook, &index, generator))?)
-    };
-    let mut sink = ranks.is_root().then(create).transpose()?;
+/// The converted bytes of those of some pieces that are this rank's.
+fn convert_own(outlook: &Outlook<'_>, index: &CellIndex, pieces: &[Piece]) -> Result<Vec<u8>> {
+    let mine = pieces.par_iter().filter_map(|piece| Some((piece, index.rows(piece)?)));
+    let converted =
+        mine.map_init(Table::default, |frame, (piece, rows)| convert(outlook, piece, rows, frame));
+    Ok(converted.collect::<Result<Vec<_>>>()?.concat())
+}
+
+/// Writes one file, or `in_parts` a file for each rank and one that joins them. Collective.
+pub fn write(
+    outlook: Outlook<'_>,
+    path: &Path,
+    in_parts: bool,
+    generator: Option<&MetadataGroup>,
+) -> Result<()> {
+    let index = CellIndex::new(&outlook)?;
+    let info = metadata::describe(&outlook, &index, generator);
+    if in_parts {
+        write_part(&outlook, &index, path, &info)
+    } else {
+        write_whole(&outlook, &index, path, &info)
+    }
+}
+
+fn write_whole(outlook: &Outlook<'_>, index: &CellIndex, path: &Path, info: &SnapshotInfo) -> Result<()> {
+    let create = || Sink::new(outlook, SnapshotWriter::create(path, info)?);
+    let mut sink = outlook.ranks.is_root().then(create).transpose()?;
     for pieces in rounds(&index.pieces) {
-        let mine = pieces.par_iter().filter_map(|piece| Some((piece, index.rows(piece)?)));
-        let converted =
-            mine.map_init(Table::default, |frame, (piece, rows)| convert(&outlook, piece, rows, frame));
-        let mut outgoing = vec![Vec::new(); ranks.size()];
-        outgoing[0] = converted.collect::<Result<Vec<_>>>()?.concat();
-        let received = ranks.exchange(outgoing, &mut || {});
-        if let Some(sink) = &mut sink {
+        let received = outlook.ranks.gather(convert_own(outlook, index, pieces)?, &mut || {});
+        if let Some((sink, received)) = sink.as_mut().zip(received) {
             let mut streams: Vec<_> = received.iter().map(|bytes| Take(bytes)).collect();
             pieces.iter().try_for_each(|piece| {
                 sink.append(piece, &mut streams[outlook.space.owners[piece.block as usize] as usize])
@@ -116,4 +131,26 @@ pub fn write(outlook: Outlook<'_>, path: &Path, generator: Option<&MetadataGroup
         }
     }
     sink.map_or(Ok(()), |sink| Ok(sink.writer.finish(&index.grid)?))
+}
+
+fn write_part(outlook: &Outlook<'_>, index: &CellIndex, path: &Path, info: &SnapshotInfo) -> Result<()> {
+    let ((pieces, grid), ranks) = (index.own_part(&outlook.setup.species), outlook.ranks);
+    let counts = grid.contents.each_ref().map(|cells| cells.iter().map(|cell| cell.count).sum());
+    let mut sink = Sink::new(
+        outlook,
+        SnapshotWriter::create_part(path, info, Part { rank: ranks.rank(), ranks: ranks.size(), counts })?,
+    )?;
+    for pieces in rounds(&pieces) {
+        let bytes = convert_own(outlook, index, pieces)?;
+        let mut stream = Take(&bytes);
+        pieces.iter().try_for_each(|piece| sink.append(piece, &mut stream))?;
+    }
+    let stretch = |piece: &Piece| Stretch {
+        species: Species::ALL[piece.species as usize],
+        cell: piece.cell as usize,
+        key: piece.block.into(),
+        count: piece.count.into(),
+    };
+    let part = sink.writer.finish_part(&grid, &pieces.iter().map(stretch).collect::<Vec<_>>())?;
+    ranks.gather(part.summary(), &mut || {}).map_or(Ok(()), |summaries| Ok(part.join(&summaries)?))
 }

@@ -1,8 +1,9 @@
 //! When each output is due.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use apus_config::{Axis, Config, Moment, Schedule};
+use apus_config::{Axis, Moment, Schedule};
+use apus_ranks::Ranks;
 
 use crate::Result;
 use crate::error::refuse;
@@ -21,23 +22,21 @@ pub enum Kind {
 pub struct Entry {
     pub tick: Tick,
     pub kind: Kind,
-    /// How many of its kind come before it.
-    pub number: u32,
     /// What a list file calls it instead.
     label: Option<i64>,
 }
 
-impl Entry {
-    pub fn snapshot_path(&self, config: &Config) -> PathBuf {
-        let suffix = self.label.map_or(format!("{:04}", self.number), |label| label.to_string());
-        let (folder, name) =
-            (&config.snapshots.directory, format!("{}_{suffix}.hdf5", config.snapshots.base_name));
-        if folder.as_os_str() == "." { name.into() } else { folder.join(name) }
-    }
+/// The outputs still to come, and the numbers that they will have.
+pub struct Timetable {
+    /// The last first.
+    entries: Vec<Entry>,
+    /// How many of each kind have been written.
+    pub written: [u32; 3],
+    folder: PathBuf,
+    base_name: String,
+    /// Whether each rank writes a file of its own.
+    pub in_parts: bool,
 }
-
-/// The outputs still to come, the last first.
-pub struct Timetable(Vec<Entry>);
 
 fn entries(setup: &Setup, schedule: &Schedule, kind: Kind) -> Result<Vec<Entry>> {
     let scale_factor_at = |axis, value| {
@@ -54,18 +53,18 @@ fn entries(setup: &Setup, schedule: &Schedule, kind: Kind) -> Result<Vec<Entry>>
             Moment::During => setup.clock.tick_at(output.at),
             Moment::End => END,
         };
-        Entry { tick, kind, number: 0, label: output.label }
+        Entry { tick, kind, label: output.label }
     };
     Ok(schedule.outputs(setup.config.span(), scale_factor_at)?.into_iter().map(entry).collect())
 }
 
 impl Timetable {
     /// With `logs_only` there are no snapshots or spectra.
-    pub fn new(setup: &Setup, logs_only: bool) -> Result<Self> {
+    pub fn new(setup: &Setup, ranks: &Ranks, logs_only: bool) -> Result<Self> {
         let config = &setup.config;
         let mut all = entries(setup, &config.snapshots.schedule, Kind::Snapshot)?;
         if let Some(spectra) = &config.power_spectra {
-            super::power::meter(setup, spectra)?;
+            super::power::check(setup, spectra, ranks)?;
             let with_snapshots = all
                 .iter()
                 .filter(|_| spectra.at_snapshots)
@@ -77,24 +76,39 @@ impl Timetable {
         all.extend(entries(setup, &config.statistics.schedule, Kind::Statistics)?);
         all.sort_by_key(|entry| (entry.tick, entry.kind));
         all.dedup_by_key(|entry| (entry.tick, entry.kind));
-        let mut counts = [0; 3];
-        for entry in &mut all {
-            entry.number = counts[entry.kind as usize];
-            counts[entry.kind as usize] += 1;
-        }
         all.reverse();
-        Ok(Self(all))
+        let given = &config.snapshots;
+        let folder =
+            if given.directory.as_os_str() == "." { PathBuf::new() } else { given.directory.clone() };
+        Ok(Self {
+            entries: all,
+            written: [0; 3],
+            folder,
+            base_name: given.base_name.clone(),
+            in_parts: given.file_per_rank && ranks.size() > 1,
+        })
+    }
+
+    /// The file of a snapshot, given its number. The parts of one have a folder to themselves.
+    pub fn snapshot_path(&self, entry: &Entry, number: u32) -> PathBuf {
+        let name = format!(
+            "{}_{}",
+            self.base_name,
+            entry.label.map_or(format!("{number:04}"), |label| label.to_string())
+        );
+        (if self.in_parts { self.folder.join(&name) } else { self.folder.clone() }).join(name + ".hdf5")
+    }
+
+    fn snapshots(&self) -> impl Iterator<Item = PathBuf> {
+        let entries = self.entries.iter().rev().filter(|entry| entry.kind == Kind::Snapshot);
+        entries
+            .zip(self.written[Kind::Snapshot as usize]..)
+            .map(|(entry, number)| self.snapshot_path(entry, number))
     }
 
     /// Refuses to replace a snapshot of an earlier run.
-    pub fn check_fresh(&self, config: &Config) -> Result<()> {
-        let mut paths = self
-            .0
-            .iter()
-            .rev()
-            .filter(|entry| entry.kind == Kind::Snapshot)
-            .map(|entry| entry.snapshot_path(config));
-        match paths.find(|path| path.exists()) {
+    pub fn check_fresh(&self) -> Result<()> {
+        match self.snapshots().find(|path| path.exists()) {
             Some(path) => refuse!(
                 "{} exists, and this run would replace it; move it away, or pass --overwrite",
                 path.display()
@@ -103,8 +117,34 @@ impl Timetable {
         }
     }
 
-    /// The next output, if it is due before a tick.
-    pub fn take_before(&mut self, tick: Tick) -> Option<Entry> {
-        self.0.pop_if(|entry| entry.tick < tick)
+    /// Makes sure that the first snapshot, however late, can be written.
+    pub fn check_writable(&self) -> Result<()> {
+        let probe = self.folder.join(format!("{}.probe", self.base_name));
+        let folder = probe.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let attempt = || {
+            std::fs::create_dir_all(folder)
+                .and_then(|()| std::fs::write(&probe, [0]))
+                .and_then(|()| std::fs::remove_file(&probe))
+        };
+        match self.snapshots().next().map(|_| attempt()) {
+            Some(Err(error)) => refuse!(
+                "cannot write snapshots into {}: {error}; free some space, or choose another folder",
+                folder.display()
+            ),
+            _ => Ok(()),
+        }
+    }
+
+    /// Passes over the outputs before a tick, without numbering them.
+    pub fn skip_before(&mut self, tick: Tick) {
+        self.entries.retain(|entry| entry.tick >= tick);
+    }
+
+    /// The next output and its number, if it is due before a tick.
+    pub fn take_before(&mut self, tick: Tick) -> Option<(Entry, u32)> {
+        let entry = self.entries.pop_if(|entry| entry.tick < tick)?;
+        let written = &mut self.written[entry.kind as usize];
+        *written += 1;
+        Some((entry, *written - 1))
     }
 }

@@ -82,6 +82,9 @@ pub fn declare(species: Species, config: &Config) -> Vec<CoreField> {
             ));
         }
     }
+    if species == Species::Gas && config.hydro.as_ref().is_some_and(|hydro| hydro.split_mass.is_some()) {
+        fields.extend(splitting_fields().map(readable));
+    }
     match species {
         Species::Gas => fields.extend(gas_fields()),
         Species::Neutrinos => fields.extend(neutrino_fields().map(|field| lent(field, &[Stage::Output]))),
@@ -112,7 +115,7 @@ fn gas_fields() -> Vec<CoreField> {
         private(vector("velocity (anchored)", "The predicted velocity then.")),
         private(Field::gas("smoothing_length (anchored)", "The smoothing length then.")),
         CoreField {
-            writable: &[Stage::ToEnergy],
+            writable: &[Stage::ToEnergy, Stage::Cooling],
             ..lent(
                 Field::gas("thermal_energy", "The energy per mass as of the last kick.")
                     .unit("a^(3-3gamma) L^2 t^-2"),
@@ -143,6 +146,19 @@ fn gas_fields() -> Vec<CoreField> {
             &[Stage::Density],
         ),
         lent(Field::gas("number_density_stretch", "h dn/dh.").unit("a^-3 L^-3"), &[Stage::Density]),
+    ]
+}
+
+fn splitting_fields() -> [Field; 3] {
+    let field = |name, help| Field::gas(name, help).element(Element::U64);
+    [
+        field("progenitor_id", "The ID of the particle that this one descends from by splitting.")
+            .output("ProgenitorParticleIDs"),
+        field("split_count", "The number of splits since then, up to 64.")
+            .element(Element::U8)
+            .output("SplitCounts"),
+        field("split_tree", "Bit k is set if this particle descends from the new half of split k.")
+            .output("SplitTrees"),
     ]
 }
 

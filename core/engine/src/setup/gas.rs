@@ -43,6 +43,8 @@ pub struct Gas {
     pub log_growth_limit: f64,
     /// Each column that prediction changes, with the column that holds its anchor.
     pub anchors: Vec<(Column, Column)>,
+    /// Particles above this mass are split.
+    pub split_mass: Option<f32>,
     /// Density first, force last.
     pub passes: Vec<Pass>,
     /// Present if the wake-up limiter is on.
@@ -107,6 +109,7 @@ impl Gas {
                 / kernel.support_ratio(),
             minimal_energy: energy_at_temperature(config, hydro, hydro.min_temperature),
             log_growth_limit: libm::log(hydro.max_volume_change) / outline.dimension as f64,
+            split_mass: hydro.split_mass.map(|mass| mass as f32),
             waking: config.time.wake_up_limiter.then(|| builder.pass("wake-up", None)),
             columns,
             smoothing,

@@ -146,6 +146,10 @@ impl LongRange {
             mesh_side,
             r_s: given.split_scale * sides[0] / mesh_side as f64,
             newton_g: config.constants.gravitational_constant,
+            assignment: match given.assignment {
+                apus_config::MassAssignment::Cubic => apus_mesh::MassAssignment::Cubic,
+                apus_config::MassAssignment::CloudInCell => apus_mesh::MassAssignment::CloudInCell,
+            },
         };
         let response = clock
             .cosmology

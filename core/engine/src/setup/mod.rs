@@ -204,6 +204,17 @@ impl Setup {
         self.models.layout(species)
     }
 
+    /// The memory that all particles take with their trees, roughly.
+    pub fn particle_bytes(&self) -> f64 {
+        const TREE_BYTES: usize = 35;
+        let each =
+            |species| self.layout(species).kept.bytes() + if self.gravity.is_some() { TREE_BYTES } else { 0 };
+        self.species
+            .iter()
+            .map(|&species| self.outline.counts[species.index()] as f64 * each(species) as f64)
+            .sum()
+    }
+
     pub fn long_range(&self) -> Option<&LongRange> {
         self.gravity.as_ref()?.long_range.as_ref()
     }

@@ -4,11 +4,11 @@ pub mod motion;
 mod owners;
 mod predict;
 mod rebuild;
+mod split;
 mod summary;
 
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Instant;
+use std::sync::atomic::AtomicU64;
 
 use apus_abi::declarations::Species;
 use apus_cells::{CellTree, Column, Particles, Pyramid, Table};
@@ -18,8 +18,10 @@ use bytemuck::Pod;
 use parking_lot::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 use rayon::prelude::*;
 
+use self::owners::Meter;
 pub use self::owners::assign;
 pub use self::rebuild::{Rebuild, in_block_order};
+pub use self::split::split_heavy_gas;
 pub use self::summary::Summary;
 use crate::Result;
 use crate::setup::Setup;
@@ -60,8 +62,7 @@ impl Block {
 #[derive(Default)]
 struct Slot {
     block: RwLock<Block>,
-    /// Nanoseconds of tasks since the last rebuild. They decide who owns the block, and nothing else.
-    cost: AtomicU64,
+    cost: Meter,
 }
 
 pub struct Space {
@@ -69,6 +70,11 @@ pub struct Space {
     /// The rank of each block.
     pub owners: Vec<u32>,
     rank: u32,
+    is_alone: bool,
+    /// Which of a block's costs the present step adds to.
+    step_class: usize,
+    /// Nanoseconds charged to this rank's blocks, over all trees.
+    work: AtomicU64,
     /// The blocks of this rank, ascending.
     pub mine: Vec<u32>,
     slots: Vec<OnceLock<Box<Slot>>>,
@@ -77,22 +83,46 @@ pub struct Space {
 }
 
 impl Space {
-    /// `blocks` are those that `owners` gives to `rank`, in order.
+    /// `blocks` are those that `owners` gives to this rank, in order.
     pub fn new(
         tree: CellTree,
         owners: Vec<u32>,
-        rank: usize,
+        ranks: &Ranks,
         blocks: Vec<Block>,
         summaries: &[Summary],
     ) -> Self {
-        let mine: Vec<_> =
-            (0..owners.len() as u32).filter(|&block| owners[block as usize] as usize == rank).collect();
-        let mut slots: Vec<_> = owners.iter().map(|_| OnceLock::new()).collect();
-        for (&index, block) in mine.iter().zip(blocks) {
-            slots[index as usize] = Box::new(Slot { block: block.into(), cost: 0.into() }).into();
-        }
-        let summaries = Pyramid::new(&tree, summaries, Summary::merge).into();
-        Self { tree, owners, rank: rank as u32, mine, slots, summaries }
+        let (slots, summaries) = (
+            owners.iter().map(|_| OnceLock::new()).collect(),
+            Pyramid::new(&tree, summaries, Summary::merge).into(),
+        );
+        let (rank, is_alone) = (ranks.rank() as u32, ranks.size() == 1);
+        let mut space = Self {
+            tree,
+            owners: Vec::new(),
+            rank,
+            is_alone,
+            step_class: 0,
+            work: 0.into(),
+            mine: Vec::new(),
+            slots,
+            summaries,
+        };
+        space.reassign(owners);
+        space.mine.iter().zip(blocks).for_each(|(&index, block)| *space.write(index) = block);
+        space
+    }
+
+    /// Changes the owners, and takes out the blocks that this rank loses.
+    pub fn reassign(&mut self, owners: Vec<u32>) -> Vec<(u32, Block)> {
+        let mine = (0..owners.len() as u32).filter(|&block| owners[block as usize] == self.rank).collect();
+        let lost = std::mem::replace(&mut self.mine, mine)
+            .into_iter()
+            .filter(|&block| owners[block as usize] != self.rank);
+        let lost = lost
+            .filter_map(|block| Some((block, self.slots[block as usize].take()?.block.into_inner())))
+            .collect();
+        self.owners = owners;
+        lost
     }
 
     pub fn is_mine(&self, block: u32) -> bool {
@@ -149,14 +179,6 @@ impl Space {
     /// Frees the proxy of another rank's block.
     pub fn drop_proxy(&mut self, block: u32) {
         self.slots[block as usize].take();
-    }
-
-    /// Does some work, and charges its time to a block.
-    pub fn charge<T>(&self, block: u32, work: impl FnOnce() -> T) -> T {
-        let start = Instant::now();
-        let result = work();
-        self.slot(block).cost.fetch_add(start.elapsed().as_nanos() as u64, Ordering::Relaxed);
-        result
     }
 
     /// The blocks of all ranks in which a step ends at a tick that is the next to come.

@@ -52,7 +52,8 @@ impl Rebuild<'_> {
     pub fn next(&self, space: &mut Space) -> Result<()> {
         let holdings =
             space.mine.iter().map(|&block| std::mem::take(&mut space.write(block).particles)).collect();
-        *space = self.distribute(Some(space), holdings, |_| {})?;
+        let work = std::mem::take(&mut space.work);
+        *space = Space { work, ..self.distribute(Some(space), holdings, |_| {})? };
         Ok(())
     }
 
@@ -70,7 +71,11 @@ impl Rebuild<'_> {
         let start = self.starting_tree(old.map(|old| &old.tree), extent);
         let limit = BLOCK_LIMIT.max(2 * setup.outline.counts.iter().sum::<u64>() / MOST_BLOCKS);
         let routing = apus_cells::route(&start, &holdings, self, limit, |counts| ranks.sum(counts));
-        let (tree, owners) = (routing.tree, assign(&routing.counts, ranks.size()));
+        let tree = routing.tree;
+        let (owners, costs) = match old.filter(|_| ranks.size() > 1) {
+            Some(old) => old.bequeath(ranks, &tree, &routing.counts)?,
+            None => (assign(setup, ranks, &tree, &routing.counts, None)?.owners, Vec::new()),
+        };
 
         // A block whose cell lives on at this rank keeps its tables; all else travels in parcels.
         let heir = |holding: usize| {
@@ -111,7 +116,9 @@ impl Rebuild<'_> {
         };
         let (summaries, blocks): (Vec<_>, Vec<_>) = contents.into_par_iter().zip(&mine).map(assemble).unzip();
         let summaries = in_block_order(ranks.all_gather(&summaries, &mut || {}), &owners);
-        Ok(Space::new(tree, owners, ranks.rank(), blocks, &summaries))
+        let space = Space::new(tree, owners, ranks, blocks, &summaries);
+        space.set_costs(|block| costs.get(block).copied().unwrap_or_default());
+        Ok(space)
     }
 
     /// Wraps particles into a periodic box, or drops those that have left an open one. Returns their extent.

@@ -30,7 +30,9 @@ pub struct Summary {
     pub due: [u64; 3],
     pub counts: [u64; Species::COUNT],
     /// The lowest bin.
-    pub lowest_bin: u64,
+    pub lowest_bin: u32,
+    /// 1 if some gas waits to be split.
+    pub has_heavy_gas: u32,
 }
 
 impl Summary {
@@ -41,7 +43,8 @@ impl Summary {
         next_tick: Tick::MAX,
         due: [0; 3],
         counts: [0; Species::COUNT],
-        lowest_bin: u64::MAX,
+        lowest_bin: u32::MAX,
+        has_heavy_gas: 0,
     };
 
     pub fn merge(&self, other: &Self) -> Self {
@@ -56,6 +59,7 @@ impl Summary {
             due: [0, 1, 2].map(|kind| due(self, kind) + due(other, kind)),
             counts: std::array::from_fn(|species| self.counts[species] + other.counts[species]),
             lowest_bin: self.lowest_bin.min(other.lowest_bin),
+            has_heavy_gas: self.has_heavy_gas | other.has_heavy_gas,
         }
     }
 
@@ -94,6 +98,9 @@ impl Summary {
             let now = block.leaves.bounds();
             summary.gas = now.shifted(low).union(&now.shifted(high));
             summary.support = length * gas.support_ratio();
+            let masses = table.get::<f32>(setup.columns(Species::Gas).mass);
+            summary.has_heavy_gas =
+                gas.split_mass.is_some_and(|limit| masses.iter().any(|&mass| mass > limit)).into();
         }
         summary
     }

@@ -26,6 +26,8 @@ pub struct Chunk {
     pub masses: Vec<f64>,
     /// IDs.
     pub ids: Vec<u64>,
+    /// A first guess for all of them, if they are gas; 0 for none.
+    pub smoothing_length: f64,
 }
 
 impl Chunk {
@@ -45,6 +47,9 @@ impl Chunk {
             .zip(&self.masses)
             .for_each(|(stored, &mass)| *stored = mass as f32);
         table.get_mut(columns.id).copy_from_slice(&self.ids);
+        if let Some(gas) = setup.gas_if(self.species) {
+            table.get_mut(gas.columns.smoothing_length).fill(self.smoothing_length as f32);
+        }
         Ok(table)
     }
 }

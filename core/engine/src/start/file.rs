@@ -219,6 +219,7 @@ impl File {
             velocities,
             masses: reals("Masses", 1, self.units.factor(&MASS))?,
             ids,
+            smoothing_length: 0.0,
         })
     }
 }

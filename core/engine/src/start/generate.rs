@@ -1,5 +1,7 @@
 //! The built-in cosmological initial conditions.
 
+mod write;
+
 use apus_abi::declarations::Species;
 use apus_config::{Config, NeutrinoMethod, Spectrum};
 use apus_cosmology::{Cosmology, LinearSpectrum, NeutrinoClustering, NeutrinoSampler};
@@ -10,7 +12,19 @@ use apus_ranks::Ranks;
 use super::Chunk;
 use crate::Result;
 use crate::error::refuse;
+use crate::memory::{self, GIBIBYTE};
 use crate::setup::{self, Outline};
+
+/// What the fields of a lattice take for each site, at their peak.
+const SITE_BYTES: f64 = 40.0;
+
+/// Takes a species, and this rank's chunks of it.
+type Consumer<'a> = dyn FnMut(Species, &mut dyn Iterator<Item = Chunk>) -> Result<()> + 'a;
+
+/// Velocities are rounded as a file would round them, so that a run starts from the same bits either way.
+fn as_stored(velocity: [f64; 3]) -> [f64; 3] {
+    velocity.map(|component| f64::from(component as f32))
+}
 
 /// Makes particles by second-order Lagrangian perturbation theory.
 pub struct Generator {
@@ -93,12 +107,31 @@ impl Generator {
         ranks: &Ranks,
         keep: &mut dyn FnMut(Chunk) -> Result<()>,
     ) -> Result<()> {
+        self.for_each_species(config, ranks, &mut |_, mut chunks| (&mut chunks).try_for_each(&mut *keep))
+    }
+
+    /// Refuses a lattice whose fields this machine cannot hold.
+    pub fn check_memory(&self, ranks: &Ranks) -> Result<()> {
+        let (side, on_host) =
+            (self.settings.particles_per_side, ranks.size_on_host() as f64 / ranks.size() as f64);
+        let needed = SITE_BYTES * libm::pow(side as f64, 3.0) * on_host;
+        match memory::installed().filter(|&installed| needed > installed) {
+            Some(installed) => refuse!(
+                "{side} particles a side need about {:.1} GiB, but this machine has {:.1} GiB; use more nodes, or fewer particles",
+                needed / GIBIBYTE,
+                installed / GIBIBYTE
+            ),
+            None => Ok(()),
+        }
+    }
+
+    fn for_each_species(&self, config: &Config, ranks: &Ranks, consume: &mut Consumer<'_>) -> Result<()> {
         let (settings, outline, omegas) = (&self.settings, self.outline(), self.cosmology.omegas());
         let response = setup::linear_response(config, &self.cosmology)?;
         let clustering = match (&response, config.neutrinos.as_ref().map(|neutrinos| neutrinos.method)) {
             (Some(response), _) => NeutrinoClustering::Response(response),
             (_, None | Some(NeutrinoMethod::Background)) => NeutrinoClustering::Smooth,
-            _ => NeutrinoClustering::Particles,
+            _ => NeutrinoClustering::Particles { uniform_until: self.cosmology.parameters().a_begin },
         };
         let lattice = InitialSettings {
             box_side: settings.box_size,
@@ -119,26 +152,27 @@ impl Generator {
             false => vec![(Species::DarkMatter, 0.5, omegas.matter)],
         };
         let (count, mut first_id) = (outline.counts[Species::DarkMatter.index()], 1);
+        let eta = config.hydro.as_ref().map_or(0.0, |hydro| hydro.resolution_eta);
         for (species, offset, omega) in lattices {
             let (lattice, mass) = (
                 field.lattice(offset, ranks),
                 omega * self.cosmology.critical_density_0() * outline.volume() / count as f64,
             );
-            for rows in super::share(count, ranks) {
+            let mut chunks = super::share(count, ranks).map(|rows| {
                 let range = rows.start as usize..rows.end as usize;
-                let (positions, velocities) =
-                    (lattice.positions(range.clone()).collect(), lattice.velocities(range.clone()).collect());
-                keep(Chunk {
+                Chunk {
                     species,
-                    positions,
-                    velocities,
+                    positions: lattice.positions(range.clone()).collect(),
+                    velocities: lattice.velocities(range.clone()).map(as_stored).collect(),
                     masses: vec![mass; range.len()],
                     ids: rows.map(|row| first_id + row).collect(),
-                })?;
-            }
+                    smoothing_length: eta * settings.box_size / settings.particles_per_side as f64,
+                }
+            });
+            consume(species, &mut chunks)?;
             first_id += count;
         }
-        self.generate_neutrinos(config, ranks, first_id, keep)
+        self.generate_neutrinos(config, ranks, first_id, consume)
     }
 
     /// A uniform lattice with thermal velocities: at the start, neutrinos are taken to be unperturbed.
@@ -147,7 +181,7 @@ impl Generator {
         config: &Config,
         ranks: &Ranks,
         first_id: u64,
-        keep: &mut dyn FnMut(Chunk) -> Result<()>,
+        consume: &mut Consumer<'_>,
     ) -> Result<()> {
         let (outline, side) = (self.outline(), self.settings.neutrino_particles_per_side as u64);
         let count = outline.counts[Species::Neutrinos.index()];
@@ -163,18 +197,22 @@ impl Generator {
             [row / side / side, row / side % side, row % side]
                 .map(|index| index as f64 * self.settings.box_size / side as f64)
         };
-        super::share(count, ranks).try_for_each(|rows| {
+        let mut chunks = super::share(count, ranks).map(|rows| {
             let ids: Vec<_> = rows.clone().map(|row| first_id + row).collect();
-            let velocities =
-                ids.iter().map(|&id| sampler.initial_velocity(id).map(|component| component / a)).collect();
+            let velocities = ids
+                .iter()
+                .map(|&id| as_stored(sampler.initial_velocity(id).map(|component| component / a)))
+                .collect();
             let masses = ids.iter().map(|&id| sampler.mass(id)).collect();
-            keep(Chunk {
+            Chunk {
                 species: Species::Neutrinos,
                 positions: rows.map(site).collect(),
                 velocities,
                 masses,
                 ids,
-            })
-        })
+                smoothing_length: 0.0,
+            }
+        });
+        consume(Species::Neutrinos, &mut chunks)
     }
 }

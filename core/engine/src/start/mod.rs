@@ -30,7 +30,7 @@ const CHUNK: u64 = 1 << 15;
 
 enum Supply {
     File(Box<File>),
-    Generated(Generator),
+    Generated(Box<Generator>),
 }
 
 /// Initial conditions of which only the header has been read.
@@ -52,7 +52,7 @@ impl Start {
             Source::Generated(settings) => {
                 let generator = Generator::new(config, settings)?;
                 let (outline, metadata) = (generator.outline(), generator.metadata());
-                (Supply::Generated(generator), outline, Some(metadata))
+                (Supply::Generated(Box::new(generator)), outline, Some(metadata))
             }
         };
         rearrange::extend_outline(config, &mut outline)?;
@@ -113,12 +113,15 @@ impl Start {
         Rebuild { setup, present, ranks }.first(holdings, |block| {
             smoothing::guess_lengths(setup, block.table_mut(Species::Gas));
             anchor_all(setup, block.table_mut(Species::Gas));
+            if let [progenitor] = *setup.layout(Species::Gas).columns("progenitor_id") {
+                block.table_mut(Species::Gas).copy_column(setup.columns(Species::Gas).id, progenitor);
+            }
         })
     }
 }
 
 /// This rank's share of some rows, in chunks.
-fn share(count: u64, ranks: &Ranks) -> impl Iterator<Item = std::ops::Range<u64>> + use<> {
+pub fn share(count: u64, ranks: &Ranks) -> impl Iterator<Item = std::ops::Range<u64>> + use<> {
     let bound = |rank: usize| (u128::from(count) * rank as u128 / ranks.size() as u128) as u64;
     let (first, end) = (bound(ranks.rank()), bound(ranks.rank() + 1));
     (first..end).step_by(CHUNK as usize).map(move |start| start..end.min(start + CHUNK))

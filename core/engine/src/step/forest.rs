@@ -5,12 +5,21 @@ use std::sync::OnceLock;
 
 use apus_cells::Branch;
 use apus_gravity::{BlockTree, Bodies, Summary, TopTree};
+use bytemuck::{Pod, Zeroable};
 use parking_lot::{Mutex, RwLock};
 
 use crate::space::Space;
 
 /// All multipoles are recomputed when at least this share of the particles is active.
 const REFRESH_SHARE: f64 = 0.05;
+
+/// The new summary of a block's tree, for the other ranks.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct Renewal {
+    block: u64,
+    summary: Summary,
+}
 
 /// The part that all ranks hold.
 #[derive(Default)]
@@ -40,19 +49,24 @@ impl Forest {
     }
 
     /// A forest with the saved trees of this rank's blocks.
-    pub fn restore(space: &Space, trees: Vec<BlockTree>, ranks: &apus_ranks::Ranks) -> Self {
+    pub fn restore(space: &Space, trees: impl Iterator<Item = BlockTree>, ranks: &apus_ranks::Ranks) -> Self {
         let forest = Self::new(space);
         space.mine.iter().zip(trees).for_each(|(&block, tree)| forest.plant(block, Box::new(tree)));
-        forest.join(
-            space,
-            |mine| ranks.all_gather(mine, &mut || {}),
-            |mine| ranks.all_gather(mine, &mut || {}),
-        );
+        forest.join(space, |mine| ranks.all_gather(mine, &mut || {}));
         forest
     }
 
-    /// Ends the last step, and takes out the trees that the step at the next tick renews.
-    pub fn begin_step(&mut self, space: &Space) {
+    /// Exchanges the tree of a block that changes its rank.
+    pub fn replace(&mut self, block: u32, tree: Option<BlockTree>) -> Option<Box<BlockTree>> {
+        std::mem::replace(
+            &mut self.trees[block as usize],
+            tree.map(Box::new).map(OnceLock::from).unwrap_or_default(),
+        )
+        .into_inner()
+    }
+
+    /// Frees the positions of a step, and the proxies.
+    pub fn end_step(&mut self, space: &Space) {
         for block in self.touched.get_mut().drain(..) {
             let tree = &mut self.trees[block as usize];
             if space.is_mine(block) {
@@ -62,6 +76,10 @@ impl Forest {
             }
         }
         self.foreign_bodies.get_mut().clear();
+    }
+
+    /// Takes out the trees that the step at the next tick renews.
+    pub fn begin_step(&mut self, space: &Space) {
         let root = *space.summaries.read().root();
         let renews_all = self.canopy.get_mut().summaries.is_empty()
             || root.due[0] as f64 >= REFRESH_SHARE * root.count() as f64;
@@ -97,30 +115,23 @@ impl Forest {
         self.touched.lock().push(block);
     }
 
-    pub(super) fn has(&self, block: u32) -> bool {
-        self.trees[block as usize].get().is_some()
+    pub fn find(&self, block: u32) -> Option<&BlockTree> {
+        self.trees[block as usize].get().map(Box::as_ref)
     }
 
-    pub fn tree(&self, block: u32) -> &BlockTree {
-        self.trees[block as usize].get().expect("a tree of this rank, or one that was fetched")
+    pub(super) fn tree(&self, block: u32) -> &BlockTree {
+        self.find(block).expect("a tree of this rank, or one that was fetched")
     }
 
     /// Shares the summaries of the renewed trees among the ranks, and brings the top tree up to date.
-    pub(super) fn join(
-        &self,
-        space: &Space,
-        share_blocks: impl Fn(&[u32]) -> Vec<u32>,
-        share: impl Fn(&[Summary]) -> Vec<Summary>,
-    ) {
-        let mine = std::mem::take(&mut *self.renewed.lock());
-        let (blocks, fresh) = (
-            share_blocks(&mine),
-            share(&mine.iter().map(|&block| self.tree(block).summary()).collect::<Vec<_>>()),
-        );
+    pub(super) fn join(&self, space: &Space, share: impl Fn(&[Renewal]) -> Vec<Renewal>) {
+        let renewal = |block: u32| Renewal { block: block.into(), summary: self.tree(block).summary() };
+        let renewals =
+            share(&std::mem::take(&mut *self.renewed.lock()).into_iter().map(renewal).collect::<Vec<_>>());
         let Canopy { summaries, top } = &mut *self.canopy.write();
-        summaries.resize(space.owners.len(), bytemuck::Zeroable::zeroed());
-        blocks.iter().zip(fresh).for_each(|(&block, summary)| summaries[block as usize] = summary);
-        if blocks.len() == summaries.len() {
+        summaries.resize(space.owners.len(), Summary::default());
+        renewals.iter().for_each(|renewal| summaries[renewal.block as usize] = renewal.summary);
+        if renewals.len() == summaries.len() {
             let branch = |branch| match branch {
                 Branch::Block(block) => apus_gravity::Branch::Block(block),
                 Branch::Halves(halves) => apus_gravity::Branch::Children(halves),
@@ -129,7 +140,7 @@ impl Forest {
                 summaries[block]
             });
         } else {
-            top.update(blocks.into_iter().map(|block| block as usize), |block| summaries[block]);
+            top.update(renewals.iter().map(|renewal| renewal.block as usize), |block| summaries[block]);
         }
     }
 

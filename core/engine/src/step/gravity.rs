@@ -40,6 +40,12 @@ struct Sources<'a, 'b> {
     failure: std::cell::OnceCell<crate::Error>,
 }
 
+impl<'a, 'b> Sources<'a, 'b> {
+    fn new(step: &'a Step<'b>, scratch: &'a mut apus_cells::Table) -> Self {
+        Self { step, scratch: scratch.into(), failure: Default::default() }
+    }
+}
+
 impl Blocks for Sources<'_, '_> {
     fn tree(&self, block: usize) -> &BlockTree {
         self.step.forest.tree(block as u32)
@@ -113,7 +119,7 @@ impl Step<'_> {
     /// Adds a task for each active block, in their order; none without self-gravity. Collective.
     pub(super) fn add_gravity<'s>(&'s self, crew: &Crew<'_, 's>) -> Result<Vec<TaskId>> {
         let Some(gravity) = &self.setup.gravity else { return Ok(Vec::new()) };
-        self.forest.join(self.space, |mine| crew.all_gather(mine), |mine| crew.all_gather(mine));
+        self.forest.join(self.space, |mine| crew.all_gather(mine));
         // The first accelerations come from the geometric criterion, and only serve to set the tolerances.
         if self.before.tick == 0 && gravity.is_adaptive {
             crew.wait(&self.add_walks(crew, false)?)?;
@@ -171,10 +177,7 @@ impl Step<'_> {
 
     fn walk(&self, active: &Active, is_adaptive: bool) -> Result<()> {
         let Workspace { gravity: workspace, scratch, .. } = &mut *self.workspaces.get();
-        let (sinks, sources) = (
-            self.sinks(active),
-            Sources { step: self, scratch: scratch.into(), failure: Default::default() },
-        );
+        let (sinks, sources) = (self.sinks(active), Sources::new(self, scratch));
         let (solver, targets) = (&self.gravity().solver, sinks.targets(active.block, is_adaptive));
         let mut fields = self
             .forest
@@ -211,8 +214,17 @@ impl Step<'_> {
 
     /// The blocks of other ranks that a walk may open, and that are not here yet.
     fn missing_trees(&self, active: &Active, is_adaptive: bool) -> Vec<u32> {
-        let _ = (active, is_adaptive);
-        (0..self.space.owners.len() as u32).filter(|&block| !self.forest.has(block)).collect()
+        let Workspace { gravity: workspace, scratch, .. } = &mut *self.workspaces.get();
+        let (sinks, sources) = (self.sinks(active), Sources::new(self, scratch));
+        let (solver, targets) = (&self.gravity().solver, sinks.targets(active.block, is_adaptive));
+        let needed = self
+            .forest
+            .with_top(|top| solver.blocks_needed(top, &sources, targets, self.before.drift_clock, workspace));
+        needed
+            .into_iter()
+            .map(|block| block as u32)
+            .filter(|&block| self.forest.find(block).is_none())
+            .collect()
     }
 
     fn pack_trees(&self, blocks: &[u32]) -> Result<Vec<u8>> {

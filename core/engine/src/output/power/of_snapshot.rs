@@ -1,0 +1,193 @@
+//! Power spectra of a file, which is read again for each pass and never held whole.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use apus_abi::declarations::Species;
+use apus_config::{Assignment, Component, Constants};
+use apus_io::{InitialConditions, Number, TableFile};
+use apus_lanes::InstructionSet;
+use apus_mesh::PowerSettings;
+use apus_ranks::Ranks;
+use rayon::prelude::*;
+
+use super::spectra::{Epoch, Particles, Spectra, cube_side};
+use super::weights::{Batch, DENSITIES, ENERGIES, Electrons, apply_delta_f, includes, needs_ids};
+use crate::error::refuse;
+use crate::start::share;
+use crate::{Observer, Result};
+
+/// The dataset of a model's own electron pressure.
+const ELECTRON_PRESSURES: &str = "ElectronPressures";
+
+/// Which spectra to take of a snapshot, and where to put them.
+#[derive(Clone, Debug)]
+pub struct SnapshotSpectra {
+    /// The pairs of fields.
+    pub pairs: Vec<[Component; 2]>,
+    /// The size of the mesh.
+    pub cells_per_side: usize,
+    /// How particles are spread over it.
+    pub assignment: Assignment,
+    /// The number of passes, the unfolded one included.
+    pub folds: usize,
+    /// The factor by which each pass shrinks the box.
+    pub fold_factor: usize,
+    /// Label bins with the mean wavenumber of their modes.
+    pub mean_wavenumbers: bool,
+    /// The folder of the files.
+    pub folder: PathBuf,
+    /// Replace files that are there.
+    pub overwrite: bool,
+}
+
+impl SnapshotSpectra {
+    /// Measures and writes them, under the number that ends the snapshot's name. Collective.
+    pub fn write(
+        &self,
+        path: &Path,
+        instructions: InstructionSet,
+        ranks: &Ranks,
+        observer: &mut dyn Observer,
+    ) -> Result<()> {
+        let (file, reader) = (TableFile::open(path)?, InitialConditions::open(path)?);
+        let header = reader.header();
+        let settings = PowerSettings {
+            box_side: cube_side(header.dimension, header.box_size)?,
+            grid_side: self.cells_per_side,
+            window_order: self.assignment as usize + 1,
+            num_folds: self.folds,
+            fold_factor: self.fold_factor,
+            shift_centres: self.mean_wavenumbers,
+        };
+        let species: Vec<_> =
+            Species::ALL.into_iter().filter(|species| header.counts[species.index()] > 0).collect();
+        let (spectra, number) =
+            (Spectra::new(&self.pairs, settings, &species, instructions, ranks)?, number_in_name(path));
+        let paths = spectra.paths(&self.folder, number);
+        if let Some(taken) = paths.iter().find(|path| !self.overwrite && path.exists()) {
+            refuse!("{} exists; move it away, or pass --overwrite", taken.display());
+        }
+
+        if header.units.is_none() {
+            observer.warn(&format!("{} gives no units, so the headers call them cgs", path.display()));
+        }
+        let epoch = Epoch {
+            units: header.units.unwrap_or_default(),
+            redshift: header.redshift.unwrap_or(0.0),
+            mean_density: mean_density(&file)?,
+        };
+        let needs_pressure = self.pairs.as_flattened().contains(&Component::Pressure);
+        let snapshot = Snapshot {
+            electrons: needs_pressure
+                .then(|| electrons(&file, &reader, &epoch, settings.box_side))
+                .transpose()?,
+            lacks_delta_f: file.number("Parameters", "Neutrino:use_delta_f_mesh_only")? == Some(1.0),
+            path,
+            reader: &reader,
+            shares: species
+                .iter()
+                .map(|&kind| (kind, share(header.counts[kind.index()], ranks).collect()))
+                .collect(),
+        };
+        spectra.write(&snapshot, &epoch, &self.folder, number, ranks)?;
+        paths.iter().for_each(|path| observer.note(&format!("wrote {}", path.display())));
+        Ok(())
+    }
+}
+
+/// The 12 of `snapshot_0012.hdf5` or `snapshot_0012.0.hdf5`; 0 for other names.
+fn number_in_name(path: &Path) -> u32 {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    name.rsplit_once('_').and_then(|(_, end)| end.split('.').next()?.parse().ok()).unwrap_or(0)
+}
+
+/// The comoving density of all matter, if the file is of a cosmological run.
+fn mean_density(file: &TableFile) -> Result<Option<f64>> {
+    let number = |name| Result::Ok(file.number("Cosmology", name)?.unwrap_or(0.0));
+    let omega = number("Omega_cdm")? + number("Omega_b")? + number("Omega_nu_0")?;
+    let density = omega * number("Critical density at redshift zero [internal units]")?;
+    Ok((number("Cosmological run")? != 0.0 && density > 0.0).then_some(density))
+}
+
+fn electrons(file: &TableFile, reader: &InitialConditions, epoch: &Epoch, side: f64) -> Result<Electrons> {
+    let a = file.number("Header", "Scale-factor")?.unwrap_or(1.0 / (1.0 + epoch.redshift));
+    if reader.has(Species::Gas, ELECTRON_PRESSURES) {
+        let exponent = file.number(&format!("PartType0/{ELECTRON_PRESSURES}"), "a-scale exponent")?;
+        return Ok(Electrons::of_model(&epoch.units, side, a, exponent.unwrap_or(0.0)));
+    }
+    let Some(gamma) = file.number("HydroScheme", "Adiabatic index")? else {
+        refuse!("the spectrum of `pressure` needs the adiabatic index in /HydroScheme; measure a snapshot")
+    };
+    let primordial = 1.0 - Constants::CGS.primordial_helium_fraction;
+    let hydrogen = file.number("HydroScheme", "Hydrogen mass fraction")?.unwrap_or(primordial);
+    Ok(Electrons::of_ionised_gas(&epoch.units, side, a, gamma, hydrogen))
+}
+
+struct Snapshot<'a> {
+    path: &'a Path,
+    reader: &'a InitialConditions,
+    /// This rank's rows, in chunks.
+    shares: Vec<(Species, Vec<Range<u64>>)>,
+    electrons: Option<Electrons>,
+    /// Whether the neutrinos' weights have yet to be applied to their masses.
+    lacks_delta_f: bool,
+}
+
+impl Snapshot<'_> {
+    fn read<T: Number>(
+        &self,
+        species: Species,
+        dataset: &str,
+        width: usize,
+        rows: &Range<u64>,
+    ) -> Result<Vec<T>> {
+        let mut values = Vec::new();
+        self.reader.read(species, dataset, width, rows.clone(), &mut values)?;
+        Ok(values)
+    }
+
+    fn batch(&self, components: &[Component], species: Species, rows: &Range<u64>) -> Result<Batch> {
+        let coordinates: Vec<f64> = self.read(species, "Coordinates", 3, rows)?;
+        let side = self.reader.header().box_size.unwrap_or_default()[0];
+        if let Some(place) = coordinates.iter().position(|x| !(-side..=2.0 * side).contains(x)) {
+            refuse!(
+                "{}: row {} of the {} particles has the coordinate {}, far outside the box of side {side}; correct the file",
+                self.path.display(),
+                rows.start + place as u64 / 3,
+                species.name(),
+                coordinates[place]
+            );
+        }
+        let scalars = |dataset| self.read::<f32>(species, dataset, 1, rows);
+        let is_dynamical = species == Species::BlackHoles && !self.reader.has(species, "Masses");
+        let mut masses = scalars(if is_dynamical { "DynamicalMasses" } else { "Masses" })?;
+        if species == Species::Neutrinos && self.lacks_delta_f {
+            apply_delta_f(&mut masses, &self.read(species, "Weights", 1, rows)?);
+        }
+        let pressures = match self.electrons.filter(|_| components.contains(&Component::Pressure)) {
+            Some(electrons) if self.reader.has(species, ELECTRON_PRESSURES) => {
+                electrons.pressures(&masses, &scalars(ELECTRON_PRESSURES)?, Some(&scalars(DENSITIES)?))
+            }
+            Some(electrons) => electrons.pressures(&masses, &scalars(ENERGIES)?, None),
+            None => Vec::new(),
+        };
+        let reads_ids = components.iter().copied().any(needs_ids);
+        let ids = if reads_ids { self.read(species, "ParticleIDs", 1, rows)? } else { Vec::new() };
+        let positions = [0, 1, 2].map(|axis| coordinates.iter().skip(axis).step_by(3).copied().collect());
+        Ok(Batch { positions, masses, ids, pressures })
+    }
+}
+
+impl Particles for Snapshot<'_> {
+    fn visit(&self, components: &[Component], visit: &(dyn Fn(&Batch) + Sync)) -> Result<()> {
+        for (species, chunks) in &self.shares {
+            if components.iter().all(|&component| includes(component, *species)) {
+                chunks
+                    .par_iter()
+                    .try_for_each(|rows| self.batch(components, *species, rows).map(|batch| visit(&batch)))?;
+            }
+        }
+        Ok(())
+    }
+}

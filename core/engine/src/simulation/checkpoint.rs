@@ -1,0 +1,274 @@
+//! Saving a run, and resuming it on any number of ranks with the same bits.
+
+use std::collections::BTreeMap;
+
+use apus_cells::{Bounds, CellTree, Table};
+use apus_checkpoint::{Reader, Store};
+use apus_config::Config;
+use apus_io::MetadataGroup;
+use apus_ranks::Ranks;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::luggage::{Contents, Luggage};
+use super::{Simulation, State};
+use crate::error::refuse;
+use crate::output::Bookmark;
+use crate::setup::{Outline, Setup};
+use crate::space::{Space, Summary, assign, in_block_order};
+use crate::step::Forest;
+use crate::time::Present;
+use crate::wire::{Put, Take};
+use crate::{Error, Observer, Result};
+
+/// The version of the description and of the pieces. The container has its own.
+const FORMAT_VERSION: u32 = 1;
+const PROGRAM_VERSION: &str = env!("CARGO_PKG_VERSION");
+
+/// The keys, or tables of them, that a restart may change.
+const FREE_KEYS: [&str; 12] = [
+    "version",
+    "run.name",
+    "run.threads",
+    "run.max_steps",
+    "run.plugin_path",
+    "parallel",
+    "initial_conditions",
+    "time.min_step",
+    "snapshots",
+    "statistics",
+    "power_spectra",
+    "checkpoints",
+];
+
+/// A model as it was when the checkpoint was written.
+#[derive(Serialize, Deserialize)]
+struct SavedModel {
+    name: String,
+    library_hash: String,
+    state: Vec<u64>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Description {
+    version: u32,
+    program: String,
+    processor: String,
+    little_endian: bool,
+    /// The keys that a restart must not change, with their values.
+    physics: BTreeMap<String, String>,
+    models: Vec<SavedModel>,
+    outline: Outline,
+    state: State,
+    outputs: Bookmark,
+    generator: Option<MetadataGroup>,
+    fields: Contents,
+    root: Bounds,
+    /// For each node, depth first, `1` if it is halved and `0` if it is a block.
+    shape: String,
+    /// The particles in each block.
+    counts: Vec<u64>,
+}
+
+pub fn store(config: &Config) -> Store {
+    let given = &config.checkpoints;
+    Store::new(&given.directory, &given.base_name, given.keep_previous)
+}
+
+fn physics(config: &Config) -> BTreeMap<String, String> {
+    fn flatten(path: &str, value: &toml::Value, keys: &mut BTreeMap<String, String>) {
+        match value.as_table() {
+            _ if FREE_KEYS.contains(&path) => {}
+            Some(table) => table.iter().for_each(|(key, value)| {
+                flatten(format!("{path}.{key}").trim_start_matches('.'), value, keys)
+            }),
+            None => _ = keys.insert(path.into(), value.to_string()),
+        }
+    }
+    let mut keys = BTreeMap::from([(
+        "initial_conditions.periodic".into(),
+        config.initial_conditions.periodic.to_string(),
+    )]);
+    flatten("", &toml::Value::Table(config.to_toml().parse().unwrap_or_default()), &mut keys);
+    keys
+}
+
+/// A checkpoint that has been opened and found sound.
+pub struct Resumption {
+    reader: Reader,
+    saved: Description,
+}
+
+impl Resumption {
+    /// Opens the newest sound checkpoint, and refuses a change of physics. Collective.
+    pub fn open(
+        config: &Config,
+        store: &mut Store,
+        ranks: &Ranks,
+        observer: &mut dyn Observer,
+    ) -> Result<Self> {
+        let reader = store.open(ranks)?;
+        reader.notes().iter().for_each(|note| observer.warn(note));
+        let path = reader.path().display();
+        if reader.description()["version"].as_u64().is_some_and(|version| version > FORMAT_VERSION.into()) {
+            refuse!(
+                "{path} was written by the later Apus {}; restart with that release",
+                reader.description()["program"]
+            );
+        }
+        let saved = Description::deserialize(reader.description())
+            .map_err(|error| format!("{path} does not describe a run ({error})"))?;
+        if saved.little_endian != cfg!(target_endian = "little") {
+            refuse!(
+                "{path} has another byte order than this machine; restart on a {} machine",
+                saved.processor
+            );
+        }
+        if (saved.program.as_str(), saved.processor.as_str()) != (PROGRAM_VERSION, std::env::consts::ARCH) {
+            observer.warn(&format!(
+                "{path} is from Apus {} on {}, so the last bits may differ from an unbroken run's",
+                saved.program, saved.processor
+            ));
+        }
+
+        // A later release has keys of which the checkpoint knows nothing.
+        let given = physics(config);
+        let mut keys: Vec<_> =
+            saved.physics.keys().chain(given.keys().filter(|_| saved.program == PROGRAM_VERSION)).collect();
+        keys.retain(|&key| saved.physics.get(key) != given.get(key));
+        keys.sort_by_key(|key| (!key.starts_with("physics."), *key));
+        keys.dedup();
+        let value = |keys: &BTreeMap<String, String>, key| {
+            keys.get::<String>(key).cloned().unwrap_or("not set".into())
+        };
+        let changes: Vec<_> = keys
+            .iter()
+            .take(8)
+            .map(|key| format!("`{key}` was {} and is {}", value(&saved.physics, key), value(&given, key)))
+            .collect();
+        if !changes.is_empty() {
+            refuse!(
+                "a restart cannot change the physics of {path}: {}; put that back, or start a new run",
+                changes.join(", ")
+            );
+        }
+        Ok(Self { reader, saved })
+    }
+
+    pub fn outline(&self) -> Outline {
+        self.saved.outline.clone()
+    }
+
+    /// Gives the models their state back, and reads this rank's share of the blocks. Collective.
+    pub(super) fn load(self, setup: &Setup, ranks: &Ranks, observer: &mut dyn Observer) -> Result<Resumed> {
+        let Self { reader, saved } = self;
+        for ((model, record), saved) in setup.models.list.iter().zip(&setup.provenance).zip(&saved.models) {
+            model.restore(&saved.state)?;
+            if record.hash != saved.library_hash {
+                observer.warn(&format!(
+                    "model `{}` comes from another build than the one that wrote the checkpoint",
+                    saved.name
+                ));
+            }
+        }
+        let tree = CellTree::with_shape(
+            saved.root,
+            saved.outline.dimension,
+            saved.shape.chars().map(|node| node == '1'),
+        );
+        let tree = tree.filter(|tree| tree.blocks() == saved.counts.len());
+        let tree = tree
+            .ok_or_else(|| Error(format!("{} does not describe a tree of cells", reader.path().display())))?;
+        let (luggage, present) =
+            (Luggage::new(setup, &saved.fields)?, Present::new(setup, saved.state.tick, saved.state.tick));
+        let owners = assign(setup, ranks, &tree, &saved.counts, None)?.owners;
+
+        let read = |scratch: &mut Table, index: usize| {
+            let piece = reader.read(index as u64)?;
+            let mut bytes = Take(&piece);
+            let (stray_rate, (mut block, gravity)) = (bytes.one()?, luggage.unpack(&mut bytes)?);
+            let mut bins =
+                block.tables().flat_map(|(species, table)| table.get::<u8>(setup.columns(species).bin));
+            if bins.any(|bin| *bin != 0 && !setup.bins.contains(bin)) {
+                refuse!("the checkpoint holds steps shorter than `time.min_step` now allows; lower it again");
+            }
+            drop(bins);
+            block.predict(setup, &present, scratch)?;
+            Ok((
+                Summary { stray_rate, ..Summary::of(&block, &tree.cell(index), setup, &present) },
+                (block, gravity),
+            ))
+        };
+        let mine = (0..owners.len()).into_par_iter().filter(|&block| owners[block] as usize == ranks.rank());
+        let (summaries, (blocks, trees)): (Vec<_>, (Vec<_>, Vec<_>)) =
+            mine.map_init(Table::default, read).collect::<Result<Vec<_>>>()?.into_iter().unzip();
+        let summaries = in_block_order(ranks.all_gather(&summaries, &mut || {}), &owners);
+        let space = Space::new(tree, owners, ranks, blocks, &summaries);
+        let forest = if setup.gravity.is_some() {
+            Forest::restore(&space, trees.into_iter().flatten(), ranks)
+        } else {
+            Forest::new(&space)
+        };
+        observer.note(&format!(
+            "resumed from {} at {}",
+            reader.path().display(),
+            setup.describe_tick(saved.state.tick)
+        ));
+        Ok(Resumed { space, forest, state: saved.state, bookmark: saved.outputs, generator: saved.generator })
+    }
+}
+
+pub(super) struct Resumed {
+    pub space: Space,
+    pub forest: Forest,
+    pub state: State,
+    pub bookmark: Bookmark,
+    pub generator: Option<MetadataGroup>,
+}
+
+impl Simulation<'_> {
+    /// Collective.
+    pub(super) fn write_checkpoint(&mut self, observer: &mut dyn Observer) -> Result<()> {
+        let outputs = self.outputs.bookmark()?;
+        let (setup, space, summaries) = (&self.setup, &self.space, self.space.summaries.read());
+        let summary = |block: usize| summaries.get(&space.tree, block);
+        let model = |(model, record): (&apus_host::Model, &apus_io::ModelProvenance)| SavedModel {
+            name: record.name.clone(),
+            library_hash: record.hash.clone(),
+            state: model.save(),
+        };
+        let description = Description {
+            version: FORMAT_VERSION,
+            program: PROGRAM_VERSION.into(),
+            processor: std::env::consts::ARCH.into(),
+            little_endian: cfg!(target_endian = "little"),
+            physics: physics(&setup.config),
+            models: setup.models.list.iter().zip(&setup.provenance).map(model).collect(),
+            outline: setup.outline.clone(),
+            state: self.state.clone(),
+            outputs,
+            generator: self.outputs.generator().cloned(),
+            fields: Luggage::contents(setup),
+            root: space.tree.root(),
+            shape: space.tree.shape().map(|halved| if halved { '1' } else { '0' }).collect(),
+            counts: (0..space.tree.blocks()).map(|block| summary(block).count()).collect(),
+        };
+        let (luggage, writer, forest) =
+            (Luggage::new(setup, &description.fields)?, self.store.begin(self.ranks)?, &self.forest);
+        space.mine.par_iter().for_each_init(Vec::new, |bytes, &block| {
+            bytes.clear();
+            bytes.put(summary(block as usize).stray_rate);
+            luggage.pack(&space.read(block), forest.find(block), bytes);
+            writer.put(block.into(), bytes);
+        });
+        let written = writer
+            .finish(self.ranks, &serde_json::to_value(&description).map_err(|error| error.to_string())?)?;
+        written.notes.iter().for_each(|note| observer.warn(note));
+        observer.note(&format!(
+            "wrote {} at {}",
+            written.path.display(),
+            setup.describe_tick(self.state.tick)
+        ));
+        Ok(())
+    }
+}

@@ -1,0 +1,119 @@
+//! Splitting gas particles that have grown too heavy. It applies to the fields of every model.
+
+use apus_abi::declarations::{Element, Species};
+use apus_cells::Table;
+use apus_sdk::random::{self, Process};
+use rayon::prelude::*;
+
+use super::Space;
+use crate::setup::{Gas, Setup};
+use crate::time::Present;
+
+/// The halves move apart by this many smoothing lengths each.
+const OFFSET: f64 = 0.2;
+/// New IDs lie in [2^62, 2^63), far above those of any initial conditions.
+const FIRST_NEW_ID: u64 = 1 << 62;
+const DIRECTION: Process = Process::named("splitting: direction");
+const IDENTITY: Process = Process::named("splitting: identity");
+
+/// Splits each heavy particle of this rank once. The gas must have been predicted, and the tree must be
+/// rebuilt afterwards. Returns the number of new particles.
+pub fn split_heavy_gas(setup: &Setup, space: &Space, present: &Present) -> u64 {
+    let Some((gas, threshold)) = setup.gas.as_ref().and_then(|gas| Some((gas, gas.split_mass?))) else {
+        return 0;
+    };
+    let split = |&block: &u32| {
+        let mut contents = space.write(block);
+        let (table, layout) = (contents.table_mut(Species::Gas), &setup.layout(Species::Gas).kept);
+        let (masses, rows) = (table.get::<f32>(setup.columns(Species::Gas).mass), 0..table.len() as u32);
+        let heavy: Vec<_> = rows.clone().filter(|&row| masses[row as usize] > threshold).collect();
+        if !heavy.is_empty() {
+            *table = table.select(layout, &rows.clone().chain(heavy.iter().copied()).collect::<Vec<_>>());
+            heavy
+                .iter()
+                .zip(rows.len()..)
+                .for_each(|(&original, copy)| divide(setup, gas, present, table, [original as usize, copy]));
+            table.pad(layout.columns());
+        }
+        heavy.len() as u64
+    };
+    space.mine.par_iter().map(split).sum()
+}
+
+/// A unit vector in the run's dimensions, by rejection, which needs no function of the C library.
+fn direction(dimension: usize, uniform: impl Fn(u64) -> f64) -> [f64; 3] {
+    let trials = (0..).map(|trial| {
+        [0, 1, 2]
+            .map(|axis| if axis < dimension { 2.0 * uniform(3 * trial + axis as u64) - 1.0 } else { 0.0 })
+    });
+    let mut measured = trials.map(|point| (point, point.iter().map(|x| x * x).sum::<f64>().sqrt()));
+    measured
+        .find(|&(_, length)| length > 0.0 && length <= 1.0)
+        .map_or([1.0, 0.0, 0.0], |(point, length)| point.map(|x| x / length))
+}
+
+/// Makes two halves of two equal rows.
+fn divide(
+    setup: &Setup,
+    gas: &Gas,
+    present: &Present,
+    table: &mut Table,
+    rows @ [original, copy]: [usize; 2],
+) {
+    let (columns, layout) = (setup.columns(Species::Gas), setup.layout(Species::Gas));
+    for field in layout.fields.iter().filter(|field| field.info.kept && field.info.extensive) {
+        for (&column, row) in field.columns.iter().flat_map(|column| rows.map(|row| (column, row))) {
+            match field.info.element {
+                Element::F32 => table.get_mut::<f32>(column)[row] *= 0.5,
+                Element::F64 => table.get_mut::<f64>(column)[row] *= 0.5,
+                // The copy takes the smaller half of an odd count.
+                _ => halve_count(table, column, field.info.element, row, row == copy),
+            }
+        }
+    }
+
+    let (id, seed) = (table.get::<u64>(columns.id)[original], present.epoch.seed);
+    let along = direction(setup.outline.dimension, |draw| {
+        random::uniform(seed, id, present.tick, DIRECTION.with(draw))
+    });
+    let distance = OFFSET * f64::from(table.get::<f32>(gas.columns.smoothing_length)[original]);
+    for (axis, column) in [columns.position, gas.columns.anchored_position]
+        .into_iter()
+        .flat_map(|columns| columns.into_iter().enumerate())
+    {
+        let positions = table.get_mut::<f64>(column);
+        (positions[original], positions[copy]) =
+            (positions[original] + distance * along[axis], positions[copy] - distance * along[axis]);
+    }
+    let bits =
+        |draw| (random::uniform(seed, id, present.tick, IDENTITY.with(draw)) * f64::from(1u32 << 31)) as u64;
+    table.get_mut(columns.id)[copy] = FIRST_NEW_ID | bits(0) << 31 | bits(1);
+
+    // A bit of the tree for each split says which half this is. When it is full, a new lineage starts.
+    let [progenitor, count, tree] =
+        ["progenitor_id", "split_count", "split_tree"].map(|name| layout.columns(name)[0]);
+    let splits = table.get::<u8>(count)[original] % 64;
+    for row in rows {
+        if splits == 0 {
+            (table.get_mut(progenitor)[row], table.get_mut::<u64>(tree)[row]) = (id, 0);
+        }
+        table.get_mut::<u64>(tree)[row] |= u64::from(row == copy) << splits;
+        table.get_mut::<u8>(count)[row] = splits + 1;
+    }
+}
+
+fn halve_count(table: &mut Table, column: apus_cells::Column, element: Element, row: usize, smaller: bool) {
+    macro_rules! halve {
+        ($type:ty) => {{
+            let count = &mut table.get_mut::<$type>(column)[row];
+            *count = if smaller { *count / 2 } else { *count - *count / 2 };
+        }};
+    }
+    match element {
+        Element::U8 => halve!(u8),
+        Element::I32 => halve!(i32),
+        Element::U32 => halve!(u32),
+        Element::I64 => halve!(i64),
+        _ => halve!(u64),
+    }
+}
