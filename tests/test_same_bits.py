@@ -35,7 +35,7 @@ def assert_same(ours, theirs):
 def test_threads(problem, threads):
     apus, config, reference = problem
     results = apus.run(config, f"--threads={threads}")
-    assert f"{threads} thread" in results.log
+    assert f"threads: {threads};" in results.log
     assert_same(results, reference)
 
 
