@@ -26,7 +26,7 @@ fn lent(field: Field, readable: &'static [Stage], writable: &'static [Stage]) ->
 
 /// The fields of a species in a run with an external potential and no self-gravity.
 pub fn runtime_fields(species: Species) -> Vec<RuntimeField> {
-    const THERMAL: &[Stage] = &[ToEnergy, Cooling, FromEnergy];
+    const THERMAL: &[Stage] = &[ToEnergy, Cooling, Event, FromEnergy];
     let scalar = |name, unit, help| Field::new(species, name, help).unit(unit);
     let vector = |name, unit, help| scalar(name, unit, help).components(3);
     let of_all = [
@@ -89,12 +89,12 @@ pub fn runtime_fields(species: Species) -> Vec<RuntimeField> {
         lent(
             scalar("thermal_energy", "a^(3-3gamma) L^2 t^-2", "The energy per mass as of the last kick."),
             THERMAL,
-            &[ToEnergy, Cooling],
+            &[ToEnergy, Cooling, Event],
         ),
         lent(
             scalar("thermal_energy_rate", "L^2 t^-3", "Its change per thermal interval."),
             THERMAL,
-            &[ToEnergy, Cooling],
+            &[ToEnergy, Cooling, Event],
         ),
     ];
     of_all.into_iter().chain(of_gas.into_iter().filter(|_| species == Species::Gas)).collect()

@@ -29,7 +29,7 @@ pub struct Setup {
 /// Messages call a piece by the name of its type.
 fn hook_info<Piece>(species: Species, stage: Stage, fields: Vec<FieldUse>) -> HookInfo {
     let path = std::any::type_name::<Piece>().split('<').next().unwrap_or_default();
-    HookInfo { name: path.rsplit("::").next().unwrap_or(path).into(), species, stage, fields }
+    HookInfo { name: path.rsplit("::").next().unwrap_or(path).into(), species, stage, when: None, fields }
 }
 
 impl Setup {
@@ -65,6 +65,16 @@ impl Setup {
     /// Applies a scalar hook to one species at one stage.
     pub fn particle_hook<H: ParticleHook>(&mut self, species: Species, stage: Stage, hook: H) {
         self.plan.hooks.push(hook_info::<H>(species, stage, H::Fields::fields()));
+        self.hooks.push(Box::new(OneByOne(hook)));
+    }
+
+    /// Applies a hook to all gas, once, at the first step from a time on: see [`Stage::Event`]. In a
+    /// cosmological run `when` is a scale factor. An event before the start of the run never happens.
+    pub fn event<H: ParticleHook>(&mut self, when: f64, hook: H) {
+        self.plan.hooks.push(HookInfo {
+            when: Some(when),
+            ..hook_info::<H>(Species::Gas, Stage::Event, H::Fields::fields())
+        });
         self.hooks.push(Box::new(OneByOne(hook)));
     }
 

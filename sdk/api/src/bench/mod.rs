@@ -5,7 +5,8 @@
 //! to a few thousand particles. All particles are active, and there is no self-gravity.
 //!
 //! Where no chosen model provides them, the bench supplies an ideal gas law and the fields that every scheme
-//! has: `density`, `internal_energy`, `pressure` and `entropy`.
+//! has: `density`, `internal_energy`, `pressure` and `entropy`. With a cooling law and no scheme, its steps
+//! advance `internal_energy` by `thermal_energy_rate`.
 //!
 //! ```
 //! use apus_sdk::bench::Bench;
@@ -230,6 +231,10 @@ impl Bench {
     /// `ToEnergy`, `Cooling` and `FromEnergy`.
     pub fn evaluate(&mut self) -> Result<(), String> {
         self.run_all(&[Stage::Density, Stage::Gradient, Stage::Force, Stage::Potential])?;
+        if self.cools_without_scheme() {
+            let energies = self.get("internal_energy");
+            self.set("thermal_energy", |row| energies[row]).fill("thermal_energy_rate", 0.0);
+        }
         if self.rigs[0].has_pieces(Stage::Cooling) {
             self.run_all(&[Stage::ToEnergy, Stage::Cooling, Stage::FromEnergy])?;
         }
@@ -275,6 +280,10 @@ impl Bench {
         self.set_vectors("velocity", |row| velocities[row]).run_all(&[Stage::Synchronise, Stage::TimeStep])
     }
 
+    fn cools_without_scheme(&self) -> bool {
+        self.rigs[0].has_pieces(Stage::Cooling) && !self.rigs[0].has_loops(Stage::Force)
+    }
+
     fn kicked_velocity(&self) -> &'static str {
         if self.species == Species::Gas { "kicked_velocity" } else { "velocity" }
     }
@@ -284,6 +293,11 @@ impl Bench {
         if self.species == Species::Gas {
             self.advance("kicked_velocity", &["hydro_acceleration"], interval);
             self.fill("thermal_interval", interval);
+        }
+        if self.cools_without_scheme() {
+            let (energies, rates) = (self.get("thermal_energy"), self.get("thermal_energy_rate"));
+            let kicked = |row: usize| energies[row] + rates[row] * interval;
+            self.set("thermal_energy", kicked).set("internal_energy", kicked);
         }
         self.run(Stage::Kick)
     }
