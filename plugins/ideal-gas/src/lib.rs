@@ -17,6 +17,7 @@ impl Model for IdealGas {
         setup.offer(services::STATE_FROM_ENTROPY, StateFromEntropy(law));
         setup.offer(services::ENTROPY_FROM_ENERGY, EntropyFromEnergy(law));
         setup.offer(services::ENERGY_FROM_ENTROPY, EnergyFromEntropy(law));
+        setup.offer(services::IDEAL_GAS_LAW, law);
         setup.record_text("Equation of state", "Ideal gas");
         Ok(())
     }
@@ -33,6 +34,14 @@ impl Law {
     #[inline(always)]
     fn state<L: Lanes>(self, density: Real<L>, pressure_over_density: Real<L>) -> [Real<L>; 2] {
         [density * pressure_over_density, (self.gamma * pressure_over_density).sqrt()]
+    }
+}
+
+/// The mark by which other models know that this law holds.
+impl Function<0, 0> for Law {
+    #[inline(always)]
+    fn evaluate<L: Lanes>(&self, _: &Now, []: [Real<L>; 0]) -> [Real<L>; 0] {
+        []
     }
 }
 

@@ -1,0 +1,194 @@
+//! The thermal energy in time: a kicked copy that is integrated, and a predicted one that neighbours see.
+
+use apus_sdk::prelude::*;
+
+use crate::fields::{ENERGY, ENERGY_RATE, ENTROPIC_FUNCTION};
+use crate::law::{self, Law, State};
+
+pub const FIELDS: &[Field] = &[
+    Field::gas("kicked_energy", "The thermal energy as of the last kick.").unit(ENERGY).non_negative(),
+    ENERGY_RATE,
+    ENTROPIC_FUNCTION.scratch(),
+];
+
+/// Integrates the energy. The caller's later hooks derive the state from it.
+pub fn install(setup: &mut Setup, law: &Law) {
+    let entropy = setup.need(services::ENTROPY_FROM_ENERGY);
+    law::read_initial_energies(setup);
+    setup.hook(Species::Gas, Stage::Initialise, Begin);
+    setup.hook(Species::Gas, Stage::Predict, Predict(law.clone()));
+    setup.hook(Species::Gas, Stage::ToEnergy, Lend);
+    setup.hook(Species::Gas, Stage::FromEnergy, TakeBack);
+    setup.hook(Species::Gas, Stage::Kick, Kick(law.clone()));
+    setup.hook(Species::Gas, Stage::Synchronise, Synchronise);
+    setup.hook(Species::Gas, Stage::Output, ReportEntropy(entropy));
+}
+
+/// The same, with the state that the equation of state gives at the smoothed density.
+pub fn install_with_density(setup: &mut Setup, law: &Law) {
+    install(setup, law);
+    for stage in [Stage::Predict, Stage::Density, Stage::Synchronise] {
+        setup.hook(Species::Gas, stage, Refresh(law.clone()));
+    }
+}
+
+struct Begin;
+
+#[derive(View)]
+struct Begun<L: Lanes> {
+    internal_energy: Real<L>,
+    #[write]
+    kicked_energy: Real<L>,
+}
+
+impl Hook for Begin {
+    type Fields<L: Lanes> = Begun<L>;
+
+    #[inline(always)]
+    fn apply<L: Lanes>(&self, _: &Now, gas: &mut Begun<L>) {
+        gas.kicked_energy = gas.internal_energy;
+    }
+}
+
+struct Predict(Law);
+
+#[derive(View)]
+struct Predicted<L: Lanes> {
+    thermal_interval: Real<L>,
+    smoothing_length_growth: Real<L>,
+    energy_rate: Real<L>,
+    #[update]
+    internal_energy: Real<L>,
+    #[update]
+    density: Real<L>,
+}
+
+impl Hook for Predict {
+    type Fields<L: Lanes> = Predicted<L>;
+
+    #[inline(always)]
+    fn apply<L: Lanes>(&self, now: &Now, gas: &mut Predicted<L>) {
+        gas.density /= self.0.kernel.volume(gas.smoothing_length_growth);
+        let floor = self.0.least_energy(now, gas.density);
+        gas.internal_energy = (gas.internal_energy + gas.energy_rate * gas.thermal_interval).max(floor);
+    }
+}
+
+struct Refresh(Law);
+
+#[derive(View)]
+struct Refreshed<L: Lanes> {
+    internal_energy: Real<L>,
+    #[nested]
+    state: State<L>,
+}
+
+impl Hook for Refresh {
+    type Fields<L: Lanes> = Refreshed<L>;
+
+    #[inline(always)]
+    fn apply<L: Lanes>(&self, now: &Now, gas: &mut Refreshed<L>) {
+        self.0.follow(now, &mut gas.state, gas.internal_energy);
+    }
+}
+
+struct Lend;
+
+#[derive(View)]
+struct Lent<L: Lanes> {
+    kicked_energy: Real<L>,
+    energy_rate: Real<L>,
+    #[write]
+    thermal_energy: Real<L>,
+    #[write]
+    thermal_energy_rate: Real<L>,
+}
+
+impl Hook for Lend {
+    type Fields<L: Lanes> = Lent<L>;
+
+    #[inline(always)]
+    fn apply<L: Lanes>(&self, _: &Now, gas: &mut Lent<L>) {
+        (gas.thermal_energy, gas.thermal_energy_rate) = (gas.kicked_energy, gas.energy_rate);
+    }
+}
+
+struct TakeBack;
+
+#[derive(View)]
+struct Returned<L: Lanes> {
+    thermal_energy: Real<L>,
+    thermal_energy_rate: Real<L>,
+    #[write]
+    kicked_energy: Real<L>,
+    #[write]
+    energy_rate: Real<L>,
+}
+
+impl Hook for TakeBack {
+    type Fields<L: Lanes> = Returned<L>;
+
+    #[inline(always)]
+    fn apply<L: Lanes>(&self, _: &Now, gas: &mut Returned<L>) {
+        (gas.kicked_energy, gas.energy_rate) = (gas.thermal_energy, gas.thermal_energy_rate);
+    }
+}
+
+struct Kick(Law);
+
+#[derive(View)]
+struct Kicked<L: Lanes> {
+    thermal_interval: Real<L>,
+    density: Real<L>,
+    #[update]
+    kicked_energy: Real<L>,
+    #[update]
+    energy_rate: Real<L>,
+}
+
+impl Hook for Kick {
+    type Fields<L: Lanes> = Kicked<L>;
+
+    #[inline(always)]
+    fn apply<L: Lanes>(&self, now: &Now, gas: &mut Kicked<L>) {
+        let floor = self.0.least_energy(now, gas.density);
+        law::kick(&mut gas.kicked_energy, &mut gas.energy_rate, gas.thermal_interval, floor);
+    }
+}
+
+struct Synchronise;
+
+#[derive(View)]
+struct Synchronised<L: Lanes> {
+    kicked_energy: Real<L>,
+    #[write]
+    internal_energy: Real<L>,
+}
+
+impl Hook for Synchronise {
+    type Fields<L: Lanes> = Synchronised<L>;
+
+    #[inline(always)]
+    fn apply<L: Lanes>(&self, _: &Now, gas: &mut Synchronised<L>) {
+        gas.internal_energy = gas.kicked_energy;
+    }
+}
+
+struct ReportEntropy(Link<2, 1>);
+
+#[derive(View)]
+struct Reported<L: Lanes> {
+    density: Real<L>,
+    internal_energy: Real<L>,
+    #[write]
+    entropy: Real<L>,
+}
+
+impl Hook for ReportEntropy {
+    type Fields<L: Lanes> = Reported<L>;
+
+    #[inline(always)]
+    fn apply<L: Lanes>(&self, now: &Now, gas: &mut Reported<L>) {
+        [gas.entropy] = self.0.call(now, [gas.density, gas.internal_energy]);
+    }
+}
