@@ -1,5 +1,9 @@
 //! `apus plugins`.
 
+mod reference;
+mod scaffold;
+mod trial;
+
 use std::path::PathBuf;
 
 use apus_abi::declarations::{FieldInfo, ParameterInfo};
@@ -28,6 +32,23 @@ pub enum Command {
         #[command(flatten)]
         search: Search,
     },
+    /// Print the declarations of all models as Markdown
+    Reference {
+        /// Print the fields that the runtime gives to models instead
+        #[arg(long)]
+        runtime_fields: bool,
+        #[command(flatten)]
+        search: Search,
+    },
+    /// Write a crate with a new model, its test and the SDK into ./NAME
+    New {
+        /// potential, cooling, eos, hydro, or a kind of your own
+        kind: String,
+        /// The name of the model, and of the crate
+        name: String,
+    },
+    /// Try a library's models on a small box of particles, without a run
+    Test(trial::Options),
 }
 
 impl Search {
@@ -49,6 +70,10 @@ pub fn execute(command: Command) -> Outcome {
                 search.catalogue()?.entries().iter().map(row),
             ));
         }
+        Command::Reference { runtime_fields: true, .. } => print(&reference::fields_of_runtime()),
+        Command::Reference { search, .. } => print(&reference::models(&search.catalogue()?.infos())),
+        Command::New { kind, name } => scaffold::create(&kind, &name)?,
+        Command::Test(options) => trial::run(&options)?,
         Command::Show { name, search } => {
             let catalogue = search.catalogue()?;
             let pages: Vec<_> =
@@ -87,11 +112,13 @@ fn table<const N: usize>(titles: [&str; N], rows: impl Iterator<Item = [String; 
 fn parameter_row(parameter: &ParameterInfo) -> [String; 5] {
     let absent = if parameter.required { "required" } else { "none" };
     let default = parameter.default.as_ref().map_or(absent.into(), ToString::to_string);
+    let swift_keys: Vec<_> = parameter.swift_key.iter().chain(&parameter.swift_aliases).cloned().collect();
+    let swift_unit = parameter.swift_unit.as_ref().map_or(String::new(), |unit| format!(" ({unit})"));
     [
         parameter.name.clone(),
         default,
         parameter.unit.clone(),
-        parameter.swift_key.clone().unwrap_or_default(),
+        swift_keys.join(", ") + &swift_unit,
         parameter.help.clone(),
     ]
 }

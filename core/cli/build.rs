@@ -1,0 +1,58 @@
+//! Lists the SDK's source for the binary to carry, as a workspace of its own.
+
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+use std::{env, fs, io};
+
+fn sources(folder: &Path, found: &mut Vec<PathBuf>) -> io::Result<()> {
+    for entry in folder.read_dir()? {
+        let path = entry?.path();
+        if path.is_dir() { sources(&path, found)? } else { found.push(path) }
+    }
+    Ok(())
+}
+
+/// The root manifest, without the profile and the dependencies that no crate of the SDK has.
+fn workspace(root: &str, members: &str) -> String {
+    let (mut table, mut kept) = ("", String::new());
+    for line in root.lines().filter(|line| !line.is_empty() && !line.starts_with('#')) {
+        let name = line.split_once(" = ").map(|(name, _)| name);
+        table = if line.starts_with('[') { line } else { table };
+        match (table, name) {
+            ("[workspace]", Some("members")) => kept += "members = [\"*\"]\nexclude = [\"target\"]\n",
+            ("[workspace.dependencies]", Some(name))
+                if name != "apus-sph" && !members.contains(&format!("\n{name}.workspace")) => {}
+            (_, None) if table.starts_with("[workspace") => kept += &format!("\n{line}\n"),
+            _ if table.starts_with("[workspace") => kept += &format!("{}\n", line.replace("\"sdk/", "\"")),
+            _ => {}
+        }
+    }
+    kept.trim_start().into()
+}
+
+fn main() -> io::Result<()> {
+    let root = Path::new("../..").canonicalize()?;
+    let (sdk, mut files, mut members) = (root.join("sdk"), Vec::new(), String::new());
+    for entry in sdk.read_dir()? {
+        let folder = entry?.path();
+        if let Ok(manifest) = fs::read_to_string(folder.join("Cargo.toml")) {
+            members += &manifest;
+            files.extend(
+                ["Cargo.toml", "build.rs"]
+                    .map(|name| folder.join(name))
+                    .into_iter()
+                    .filter(|file| file.is_file()),
+            );
+            sources(&folder.join("src"), &mut files)?;
+        }
+    }
+    files.sort();
+    let manifest = workspace(&fs::read_to_string(root.join("Cargo.toml"))?, &members);
+    let mut list = format!("&[(\"Cargo.toml\", {manifest:?}),\n");
+    for file in &files {
+        _ = writeln!(list, "({:?}, include_str!({file:?})),", file.strip_prefix(&sdk).unwrap_or(file));
+    }
+    println!("cargo::rerun-if-changed={}", sdk.display());
+    println!("cargo::rerun-if-changed={}", root.join("Cargo.toml").display());
+    fs::write(Path::new(&env::var_os("OUT_DIR").unwrap_or_default()).join("sdk_files.rs"), list + "]")
+}
