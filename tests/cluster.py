@@ -3,9 +3,9 @@
 import os
 
 import numpy as np
-from problems import OPEN_GRAVITY, PERIODIC_GAS, blast, cusp, shaken_lattice
 
 from apus_kit import gas, particles
+from problems import OPEN_GRAVITY, PERIODIC_GAS, blast, cusp, shaken_lattice
 
 
 def mpirun(binary, ranks):

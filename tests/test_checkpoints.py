@@ -8,9 +8,9 @@ import subprocess
 import time
 
 import pytest
-from cluster import PROBLEMS, assert_same_outputs, blast_wave, galaxy, mpirun
 
 from apus_kit import Results
+from cluster import PROBLEMS, assert_same_outputs, blast_wave, galaxy, mpirun
 
 EVERY_STEP = {"checkpoints": {"interval_hours": 0}}
 AT_END = {"checkpoints": {"at_end": True}}
@@ -101,7 +101,9 @@ def test_twenty_kills_at_random_moments_lose_nothing(small):
     assert_same_outputs(job.run("--restart"), unbroken)
 
 
-@pytest.mark.parametrize("damage", [lambda data: data[: len(data) // 2], lambda data: data[:999] + b"\x55\xaa" + data[1001:]])
+@pytest.mark.parametrize(
+    "damage", [lambda data: data[: len(data) // 2], lambda data: data[:999] + b"\x55\xaa" + data[1001:]]
+)
 @pytest.mark.parametrize("file", ["data.0", "manifest"])
 def test_a_damaged_checkpoint_gives_way_to_the_one_before(small, file, damage):
     apus, config, unbroken = small
@@ -144,7 +146,12 @@ def test_changed_physics_is_refused_by_name(small):
     apus, config, _ = small
     job = Job(apus, [*config, AT_END])
     job.run("--steps=1")
-    for change in ["hydro.gamma=1.4", "models.sphenix.viscosity_length=0.1", "hydro.max_smoothing_length=9", "time.end=1"]:
+    for change in [
+        "hydro.gamma=1.4",
+        "models.sphenix.viscosity_length=0.1",
+        "hydro.max_smoothing_length=9",
+        "time.end=1",
+    ]:
         assert f"`{change.split('=')[0]}` was" in job.error("--restart", "--set", change)
     job.run("--restart", "--steps=2", "--set", "snapshots.interval=0.01", "--set", "time.min_step=1e-15")
 
@@ -170,7 +177,9 @@ def test_the_stop_file_the_time_limit_and_signals_write_checkpoints(small):
     assert "stopped by the stop file after 0 steps" in job.run().log
     assert not (job.folder / "restart/stop").exists() and not (job.folder / "resubmitted").exists()
 
-    assert "wall-clock limit after 1 steps" in job.run("--restart", "--set", "checkpoints.max_run_hours=0").log
+    assert (
+        "wall-clock limit after 1 steps" in job.run("--restart", "--set", "checkpoints.max_run_hours=0").log
+    )
     assert (job.folder / "resubmitted").read_text() == "again\n"
 
     with job.start("--restart", "--threads=1") as process:

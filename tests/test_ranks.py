@@ -7,10 +7,10 @@ import shlex
 import h5py
 import numpy as np
 import pytest
-from cluster import PROBLEMS, assert_same_outputs, blast_wave, galaxy, mpirun
-from problems import OPEN_GAS, PERIODIC_GAS, one_step, shaken_lattice, stirred_gas
 
 from apus_kit import gas, read_snapshot
+from cluster import PROBLEMS, assert_same_outputs, blast_wave, galaxy, mpirun
+from problems import OPEN_GAS, PERIODIC_GAS, one_step, shaken_lattice, stirred_gas
 
 REPARTITION = 4
 
@@ -81,12 +81,17 @@ def test_a_build_without_mpi_refuses_to_run_as_several_copies(apus, binary, mpi_
 
 
 def test_the_timeline_and_the_graph_show_messages_beside_work(apus, mpi_binary):
-    records = {"parallel": {"timeline_file": "tasks.json", "task_graph_file": "tasks.dot", "pin_threads": True}}
+    records = {
+        "parallel": {"timeline_file": "tasks.json", "task_graph_file": "tasks.dot", "pin_threads": True}
+    }
     results = apus.run([*galaxy(apus), records], "--steps=3", "--threads=1", launcher=mpirun(mpi_binary, 2))
     events = json.loads((results.folder / "tasks.json").read_text())["traceEvents"]
     assert {event["pid"] for event in events} == {0, 1}
     assert {"send", "receive", "density", "force", "gravity", "kick"} <= {event["name"] for event in events}
     assert all(event["ph"] == "X" and event["dur"] >= 0 for event in events)
     graph = (results.folder / "tasks.dot").read_text()
-    assert graph.startswith("digraph") and '"receive" -> "gravity";' in graph and '"gravity" -> "kick";' in graph
+    assert (
+        graph.startswith("digraph") and '"receive" -> "gravity";' in graph and '"gravity" -> "kick";' in graph
+    )
+    assert "% step 0" in results.log and "\r" not in results.log and "\x1b" not in results.log
     assert re.search(r"work imbalance \d+\.\d%", results.log)

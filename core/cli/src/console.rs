@@ -82,6 +82,12 @@ fn clock_time(seconds: f64) -> String {
     }
 }
 
+/// Launchers hand their ranks a terminal even when their own output goes to a file.
+fn has_terminal() -> bool {
+    let launched = ["OMPI_COMM_WORLD_SIZE", "PMI_RANK", "PMIX_RANK"].iter().any(|name| std::env::var_os(name).is_some());
+    std::io::stdout().is_terminal() && !launched
+}
+
 fn new_bar() -> ProgressBar {
     let style = ProgressStyle::with_template("{bar:24} {percent:>3}% {wide_msg}")
         .unwrap_or_else(|_| ProgressStyle::default_bar());
@@ -104,7 +110,7 @@ impl Observer for Console {
     }
 
     fn step(&mut self, progress: &Progress) {
-        if self.first.is_none() && self.speaks && !self.verbose && std::io::stdout().is_terminal() {
+        if self.first.is_none() && self.speaks && !self.verbose && has_terminal() {
             self.bar = Some(new_bar());
         }
         let is_due = |(when, share): (Instant, f64)| match self.bar {

@@ -72,6 +72,9 @@ pub struct HookInfo {
     pub species: Species,
     /// When it runs.
     pub stage: Stage,
+    /// For [`Stage::Event`], its time; with cosmology, its scale factor.
+    #[serde(default)]
+    pub when: Option<f64>,
     /// Its fields. A call has one column for each of their components, in this order.
     pub fields: Vec<FieldUse>,
 }
@@ -131,6 +134,9 @@ pub enum Stage {
     Cooling,
     /// Afterwards: the scheme takes `thermal_energy_rate` back into its own variables.
     FromEnergy,
+    /// All gas, active or not, once, at the first step from a given time on: hooks change `thermal_energy`.
+    /// It runs between `ToEnergy` and `FromEnergy`. An inactive particle that it changes is synchronised.
+    Event,
     /// Each kick: the two halves of a step, and the corrections, maybe backwards, of a woken particle.
     Kick,
     /// After the closing kick, when the kicked and the predicted values belong to one instant.

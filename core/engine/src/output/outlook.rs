@@ -61,7 +61,12 @@ impl Outlook<'_> {
             let outcome = setup.models.program(species, stage).run_hooks(&present.epoch, frame);
             outcome.map_err(|fault| setup.blame(species, frame, present, fault))
         };
+        let stored = columns
+            .gravity_acceleration
+            .filter(|_| setup.gravity.is_some())
+            .map(|columns| triples(frame, columns).collect());
         run(Stage::Potential, frame)?;
+        stored.into_iter().for_each(|stored| self.estimate_lag(species, frame, stored));
         self.derive(species, frame);
         let a = present.epoch.scale_factor as f32;
         for axis in 0..3 {
@@ -90,6 +95,35 @@ impl Outlook<'_> {
             fill_by_bin(frame, columns.bin, gas.columns.hydro_interval, |bin| since_middle(bin).hydro_kick);
             add_scaled(frame, columns.kicked_velocity, gas.columns.acceleration, gas.columns.hydro_interval);
         }
+    }
+
+    /// Potentials date from the last update. To first order, their sum has changed by −Σ m g·Δx since.
+    /// `stored` is the acceleration before the external potentials added their part a second time.
+    fn estimate_lag(&self, species: Species, frame: &mut Table, stored: Vec<[f32; 3]>) {
+        let columns = self.setup.columns(species);
+        let Some(acceleration) = columns.gravity_acceleration else { return };
+        let power = |g: [f32; 3], v: [f32; 3]| {
+            (0..3).map(|axis| f64::from(g[axis]) * f64::from(v[axis])).sum::<f64>()
+        };
+        let velocities = || triples::<f32>(frame, columns.kicked_velocity);
+        let rows = stored
+            .into_iter()
+            .zip(triples(frame, acceleration))
+            .zip(velocities())
+            .zip(frame.get(columns.bin));
+        let mut lags: Vec<_> = rows
+            .map(|(((stored, doubled), v), &bin)| {
+                (power(doubled, v) - 2.0 * power(stored, v)) * self.present.bin(bin).elapsed.drift
+            })
+            .collect();
+        if let Some(mesh) = columns.mesh_acceleration {
+            let drift = self.present.bin(self.state.mesh_bin).elapsed.drift;
+            lags.iter_mut()
+                .zip(triples(frame, mesh).zip(velocities()))
+                .for_each(|(lag, (g, v))| *lag -= power(g, v) * drift);
+        }
+        let column = frame.get_mut::<f32>(self.setup.layout(species).columns("potential_lag")[0]);
+        column.iter_mut().zip(lags).for_each(|(stored, lag)| *stored = lag as f32);
     }
 
     /// Fills the runtime's own fields that exist only in outputs.

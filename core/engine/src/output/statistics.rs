@@ -38,6 +38,7 @@ impl Sums {
         // Each pair's energy is shared by two particles; the external part is the particle's alone.
         self.potential +=
             0.5 * (weighted(columns.potential) + columns.external_potential.map_or(0.0, weighted));
+        self.potential += layout.columns("potential_lag").first().map_or(0.0, |&column| weighted(column));
         if let Some(field) =
             layout.field("radiated_energy").filter(|field| field.info.element == Element::F32)
         {

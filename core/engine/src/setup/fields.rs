@@ -13,7 +13,7 @@ const POTENTIAL: &str = "a^-1 L^2 t^-2";
 const ACCELERATION: &str = "a^-2 L t^-2";
 const OWN_STEP: &[Stage] =
     &[Stage::Density, Stage::Gradient, Stage::Force, Stage::Cooling, Stage::Synchronise];
-const THERMAL: &[Stage] = &[Stage::ToEnergy, Stage::Cooling, Stage::FromEnergy];
+const THERMAL: &[Stage] = &[Stage::ToEnergy, Stage::Cooling, Stage::Event, Stage::FromEnergy];
 
 fn readable(field: Field) -> CoreField {
     CoreField { info: field.info(), readable: None, writable: &[] }
@@ -73,6 +73,9 @@ pub fn declare(species: Species, config: &Config) -> Vec<CoreField> {
         let softening =
             scalar("softening", "Comoving Plummer-equivalent softening.").unit(LENGTH).output("Softenings");
         fields.push(lent(softening, &[Stage::Output]));
+        fields.push(private(
+            scalar("potential_lag", "The energy per mass gained by moving since the last update.").scratch(),
+        ));
         if gravity.mesh.is_some() {
             fields.push(readable(
                 vector("mesh_acceleration", "Comoving acceleration by the mesh.").unit(ACCELERATION),
@@ -115,7 +118,7 @@ fn gas_fields() -> Vec<CoreField> {
         private(vector("velocity (anchored)", "The predicted velocity then.")),
         private(Field::gas("smoothing_length (anchored)", "The smoothing length then.")),
         CoreField {
-            writable: &[Stage::ToEnergy, Stage::Cooling],
+            writable: &[Stage::ToEnergy, Stage::Cooling, Stage::Event],
             ..lent(
                 Field::gas("thermal_energy", "The energy per mass as of the last kick.")
                     .unit("a^(3-3gamma) L^2 t^-2"),
@@ -123,7 +126,7 @@ fn gas_fields() -> Vec<CoreField> {
             )
         },
         CoreField {
-            writable: &[Stage::ToEnergy, Stage::Cooling],
+            writable: &[Stage::ToEnergy, Stage::Cooling, Stage::Event],
             ..lent(
                 Field::gas("thermal_energy_rate", "Its change per thermal interval.").unit("L^2 t^-3"),
                 THERMAL,
@@ -252,6 +255,7 @@ pub struct GasColumns {
     pub wake_bin: Column,
     pub hydro_interval: Column,
     pub thermal_interval: Column,
+    pub thermal_energy: Column,
     pub growth: Column,
     pub number_density: Column,
     pub number_density_stretch: Column,
@@ -272,6 +276,7 @@ impl GasColumns {
             wake_bin: scalar(layout, "wake_bin"),
             hydro_interval: scalar(layout, "hydro_interval"),
             thermal_interval: scalar(layout, "thermal_interval"),
+            thermal_energy: scalar(layout, "thermal_energy"),
             growth: scalar(layout, "smoothing_length_growth"),
             number_density: scalar(layout, "number_density"),
             number_density_stretch: scalar(layout, "number_density_stretch"),

@@ -130,13 +130,12 @@ fn check_scheme(config: &Config, models: &Models) -> Result<()> {
             refuse!("the hydro model `{name}` has no loop at stage {stage:?}; every scheme needs one");
         }
     }
-    if let Some(stage) = super::cooling_stages(models, Species::Gas)
-        .iter()
-        .find(|&&stage| models.program(Species::Gas, stage).is_empty())
-    {
-        refuse!(
-            "the hydro model `{name}` cannot be cooled, as it has no hook at stage {stage:?}; choose another, or no cooling"
-        );
+    for stage in [Stage::ToEnergy, Stage::FromEnergy] {
+        if super::is_heated(models, Species::Gas) && models.program(Species::Gas, stage).is_empty() {
+            refuse!(
+                "the hydro model `{name}` cannot be cooled or heated, as it has no hook at stage {stage:?}; choose another"
+            );
+        }
     }
     for field in SCHEME_FIELDS {
         let found =

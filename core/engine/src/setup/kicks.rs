@@ -40,13 +40,9 @@ impl Transfer {
     }
 }
 
-/// The stages by which a species is cooled; none if no model cools it.
-pub fn cooling_stages(models: &Models, species: Species) -> &'static [Stage] {
-    if models.program(species, Stage::Cooling).is_empty() {
-        &[]
-    } else {
-        &[Stage::ToEnergy, Stage::Cooling, Stage::FromEnergy]
-    }
+/// Whether other models than its scheme work on the energy of a species.
+pub fn is_heated(models: &Models, species: Species) -> bool {
+    [Stage::Cooling, Stage::Event].into_iter().any(|stage| !models.program(species, stage).is_empty())
 }
 
 pub struct KickColumns {
@@ -66,9 +62,10 @@ impl KickColumns {
             .updating(columns.kicked_velocity)
             .updating([columns.bin])
             .running(program(Stage::Kick));
-        let stages = [Stage::Potential, Stage::Synchronise, Stage::TimeStep]
-            .into_iter()
-            .chain(cooling_stages(models, species).iter().copied());
+        let stages = [Stage::Potential, Stage::Cooling, Stage::Event, Stage::Synchronise, Stage::TimeStep];
+        let conversions =
+            if is_heated(models, species) { &[Stage::ToEnergy, Stage::FromEnergy][..] } else { &[] };
+        let stages = stages.into_iter().chain(conversions.iter().copied());
         let closing = stages.map(program).fold(kick.clone().reading([columns.mass]), Transfer::running);
         match gas.filter(|_| species == Species::Gas) {
             Some(Gas { columns: own, anchors, .. }) => Self {

@@ -9,7 +9,7 @@ mod neutrinos;
 use std::ops::RangeInclusive;
 
 use apus_abi::declarations::Species;
-use apus_abi::plan::RunInfo;
+use apus_abi::plan::{RunInfo, Stage};
 use apus_cells::Table;
 use apus_config::Config;
 use apus_cosmology::{Constants, Cosmology, NeutrinoSpecies, Parameters};
@@ -21,7 +21,7 @@ use serde::{Deserialize, Serialize};
 pub use self::fields::{Columns, GasColumns};
 pub use self::gas::{Gas, Pass, energy_at_temperature};
 pub use self::gravity::{Gravity, LongRange};
-pub use self::kicks::{KickColumns, Transfer, cooling_stages};
+pub use self::kicks::{KickColumns, Transfer, is_heated};
 pub use self::neutrinos::{Neutrinos, linear_response};
 use crate::error::refuse;
 use crate::time::{Bin, Clock, Present, Tick, timeline};
@@ -217,6 +217,22 @@ impl Setup {
 
     pub fn long_range(&self) -> Option<&LongRange> {
         self.gravity.as_ref()?.long_range.as_ref()
+    }
+
+    /// The hooks of the gas's [`Stage::Event`] that a step runs, given the tick of the step before it.
+    pub fn events_due(&self, previous: Option<Tick>, now: Tick) -> Vec<usize> {
+        let events = self
+            .models
+            .list
+            .iter()
+            .flat_map(|model| &model.plan.hooks)
+            .filter(|hook| self.gas.is_some() && hook.stage == Stage::Event);
+        let span = self.config.span();
+        let is_due = |when: f64| {
+            let tick = Some(self.clock.tick_at(when)).filter(|_| (span.begin..=span.end).contains(&when));
+            previous < tick && tick <= Some(now)
+        };
+        events.enumerate().filter(|(_, hook)| hook.when.is_some_and(is_due)).map(|(index, _)| index).collect()
     }
 
     /// The hydrodynamics, if it applies to a species.

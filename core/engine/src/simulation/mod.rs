@@ -25,7 +25,7 @@ use crate::plan::Origin;
 use crate::setup::Setup;
 use crate::space::{Space, Summary};
 use crate::start::{self, Masses};
-use crate::step::{Context, Forest, MeshStep, Step, Workspace};
+use crate::step::{Context, Forest, Step, Workspace};
 use crate::time::{Bin, END, Present, Tick, timeline};
 use crate::{Observer, Options, Plan, Progress, Result};
 
@@ -191,7 +191,7 @@ impl<'a> Simulation<'a> {
         if setup.models.program(Species::Gas, Stage::Start).is_empty() {
             return Ok(());
         }
-        let proxies = Step::new(self.context(present, present, None)).take_density_pass()?;
+        let proxies = Step::new(self.context(present, present)).take_density_pass()?;
         proxies.into_iter().for_each(|block| self.space.drop_proxy(block));
         self.space.mine.par_iter().try_for_each(|&block| {
             let mut contents = self.space.write(block);
@@ -201,10 +201,22 @@ impl<'a> Simulation<'a> {
         })
     }
 
-    fn context<'c>(&'c self, before: &'c Present, after: &'c Present, mesh: Option<MeshStep>) -> Context<'c> {
+    fn context<'c>(&'c self, before: &'c Present, after: &'c Present) -> Context<'c> {
         let Self { setup, space, forest, ranks, profile, workspaces, .. } = self;
         let longest_bin = if setup.long_range().is_some() { self.state.mesh_bin } else { *setup.bins.end() };
-        Context { setup, space, forest, ranks, profile, workspaces, before, after, mesh, longest_bin }
+        Context {
+            setup,
+            space,
+            forest,
+            ranks,
+            profile,
+            workspaces,
+            before,
+            after,
+            mesh: None,
+            longest_bin,
+            events: &[],
+        }
     }
 
     /// One step, and the outputs that fall before the next. Returns its row of the log.
@@ -216,13 +228,15 @@ impl<'a> Simulation<'a> {
         self.setup.models.list.iter().try_for_each(|model| model.begin_step(&before.epoch))?;
         let rebuild = self.rebuild_if_worn(&before, observer)?;
         let mesh = self.step_mesh(&before)?;
+        let happenings = self.setup.events_due((self.state.steps > 0).then_some(previous), tick);
         self.space.classify_step();
         if self.setup.gravity.is_some() {
-            self.forest.begin_step(&self.space);
+            self.forest.begin_step(&self.space, !happenings.is_empty());
         }
 
         let summary = *self.space.summaries.read().root();
-        let proxies = Step::new(self.context(&before, &after, mesh)).take()?;
+        let proxies =
+            Step::new(Context { mesh, events: &happenings, ..self.context(&before, &after) }).take()?;
         proxies.into_iter().for_each(|block| self.space.drop_proxy(block));
         self.forest.end_step(&self.space);
         (self.state.tick, self.state.updates) = (tick, self.state.updates + summary.due[0]);

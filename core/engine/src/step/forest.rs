@@ -78,10 +78,11 @@ impl Forest {
         self.foreign_bodies.get_mut().clear();
     }
 
-    /// Takes out the trees that the step at the next tick renews.
-    pub fn begin_step(&mut self, space: &Space) {
+    /// Takes out the trees that the step at the next tick renews: those of its active blocks, or `all`.
+    pub fn begin_step(&mut self, space: &Space, all: bool) {
         let root = *space.summaries.read().root();
-        let renews_all = self.canopy.get_mut().summaries.is_empty()
+        let renews_all = all
+            || self.canopy.get_mut().summaries.is_empty()
             || root.due[0] as f64 >= REFRESH_SHARE * root.count() as f64;
         let blocks = if renews_all { space.mine.clone() } else { space.active_blocks(root.next_tick) };
         let mine = blocks.into_iter().filter(|&block| space.is_mine(block));

@@ -8,7 +8,6 @@ use apus_cosmology::Integrals;
 
 use super::{Active, Report, Step, Workspace, rows_where};
 use crate::Result;
-use crate::setup::cooling_stages;
 use crate::space::Summary;
 use crate::space::motion::{add_scaled, fill_by_bin, locate, set_triples, triples};
 
@@ -16,6 +15,9 @@ impl Step<'_> {
     /// Brings the active particles of a block to the end of their steps, and chooses their next bins.
     pub(super) fn close(&self, active: &Active) -> Result<()> {
         let Workspace { frame, bodies, .. } = &mut *self.workspaces.get();
+        if !self.events.is_empty() {
+            self.run_events_on_sleepers(active, frame)?;
+        }
         for (species, rows) in
             Species::ALL.into_iter().zip(active.rows()).filter(|(_, rows)| !rows.is_empty())
         {
@@ -38,6 +40,10 @@ impl Step<'_> {
                 });
             }
             self.run_hooks(species, Stage::Synchronise, frame)?;
+            if species == Species::Gas && !self.events.is_empty() {
+                self.run_events(frame)?;
+                self.run_hooks(species, Stage::Synchronise, frame)?;
+            }
             self.choose_bins(species, frame)?;
             frame.scatter(self.space.write(active.block).table_mut(species), rows, &transfer.writes);
         }
@@ -55,13 +61,14 @@ impl Step<'_> {
             }
             self.run_hooks(species, Stage::Potential, frame)?;
         }
-        let stages = cooling_stages(&self.setup.models, species);
-        if let Some(gas) = self.setup.gas.as_ref().filter(|_| !stages.is_empty()) {
-            fill_by_bin(frame, columns.bin, gas.columns.thermal_interval, |bin| {
-                self.before.bin(bin).elapsed.drift
-            });
-        }
-        stages.iter().try_for_each(|&stage| self.run_hooks(species, stage, frame))
+        let is_cooled = !self.setup.models.program(species, Stage::Cooling).is_empty();
+        let Some(gas) = self.setup.gas.as_ref().filter(|_| is_cooled) else { return Ok(()) };
+        fill_by_bin(frame, columns.bin, gas.columns.thermal_interval, |bin| {
+            self.before.bin(bin).elapsed.drift
+        });
+        [Stage::ToEnergy, Stage::Cooling, Stage::FromEnergy]
+            .into_iter()
+            .try_for_each(|stage| self.run_hooks(species, stage, frame))
     }
 
     /// Opens the next steps of the active and the woken particles of a block, and reports its new summary.
@@ -72,8 +79,9 @@ impl Step<'_> {
         for &species in &self.setup.species {
             let (table, active) = (
                 contents.table_mut(species),
-                active.map_or(&[][..], |active| &active.rows()[species.index()]),
+                active.map(|active| active.starting(species)).unwrap_or_default(),
             );
+            let active = &*active;
             let with_woken = if species == Species::Gas { self.rouse(table, active, frame)? } else { None };
             let rows = with_woken.as_deref().unwrap_or(active);
             if rows.is_empty() {
@@ -121,7 +129,7 @@ impl Step<'_> {
     }
 
     /// Kicks each row of a frame over an interval that follows from its number and bin.
-    fn kick(
+    pub(super) fn kick(
         &self,
         species: Species,
         frame: &mut Table,

@@ -1,6 +1,7 @@
 //! One step: forces for the particles whose steps end now, their closing kicks, and their next steps.
 
 mod crew;
+mod event;
 mod forest;
 mod gravity;
 mod hydro;
@@ -10,6 +11,7 @@ mod neighbourhood;
 mod time_step;
 mod wake;
 
+use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use apus_abi::declarations::Species;
@@ -48,12 +50,24 @@ pub struct Workspace {
 struct Active {
     block: u32,
     rows: OnceLock<[Vec<u32>; Species::COUNT]>,
+    /// The inactive gas whose steps have been cut short.
+    synchronised: OnceLock<Vec<u32>>,
 }
 
 impl Active {
     /// The active rows of each species, once the block has been prepared.
     fn rows(&self) -> &[Vec<u32>; Species::COUNT] {
         self.rows.get().expect("a prepared block")
+    }
+
+    /// The rows of a species that start a step now.
+    fn starting(&self, species: Species) -> Cow<'_, [u32]> {
+        let mut rows = Cow::from(&self.rows()[species.index()]);
+        if let Some(more) = self.synchronised.get().filter(|_| species == Species::Gas) {
+            rows.to_mut().extend(more);
+            rows.to_mut().sort();
+        }
+        rows
     }
 
     fn gas(&self) -> &[u32] {
@@ -86,6 +100,8 @@ pub struct Context<'a> {
     pub mesh: Option<MeshStep>,
     /// No particle's step may be longer.
     pub longest_bin: Bin,
+    /// The events that are due. If there are any, every block counts as active.
+    pub events: &'a [usize],
 }
 
 /// One step, and the places where its tasks leave results.
@@ -110,9 +126,14 @@ impl<'a> std::ops::Deref for Step<'a> {
 
 impl<'a> Step<'a> {
     pub fn new(context: Context<'a>) -> Self {
-        let everywhere = context.space.active_blocks(context.before.tick);
+        let everywhere = match context.events {
+            [] => context.space.active_blocks(context.before.tick),
+            _ => (0..context.space.tree.blocks() as u32).collect(),
+        };
         let mine = everywhere.iter().filter(|&&block| context.space.is_mine(block));
-        let active = mine.map(|&block| Active { block, rows: OnceLock::new() }).collect();
+        let active = mine
+            .map(|&block| Active { block, rows: OnceLock::new(), synchronised: OnceLock::new() })
+            .collect();
         let (passes, marks, reports, proxies) = Default::default();
         Self { context, active, everywhere, passes, marks, reports, proxies }
     }

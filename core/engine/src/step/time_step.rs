@@ -65,12 +65,13 @@ impl Step<'_> {
         let wanted = limits.times.iter().map(|&time| {
             timeline::within(f64::from(time) * ticks_per_time).max(*setup.bins.start()).min(longest)
         });
-        match setup.gas_if(species).filter(|_| now.tick > 0) {
+        match setup.gas_if(species) {
             Some(gas) => {
                 let [bins, fastest] = frame.split_mut([bin, gas.columns.fastest_neighbour]);
                 for ((bin, fastest), wanted) in bins.iter_mut().zip(fastest).zip(wanted) {
-                    *bin =
-                        timeline::grant(wanted.min(fastest.saturating_add(NEIGHBOUR_SPREAD)), *bin, now.tick);
+                    // In the force loop at the start the neighbours had no bins yet.
+                    let limit = if *fastest == 0 { wanted } else { fastest.saturating_add(NEIGHBOUR_SPREAD) };
+                    *bin = timeline::grant(wanted.min(limit), *bin, now.tick);
                 }
             }
             None => frame
