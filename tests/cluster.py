@@ -38,12 +38,16 @@ def universe(_):
         """
         include = ["units/cosmological", "cosmology/planck-2018-neutrinos"]
         cosmology = { scale_factor_begin = 0.1, scale_factor_end = 0.16 }
-        initial_conditions.generate = { box_size = 20, particles_per_side = 12, neutrino_particles_per_side = 8 }
         gravity.softening = 0.05
         hydro.initial_temperature = 1e3
         time.max_step = 0.03
         power_spectra = { cells_per_side = 16, spectra = ["matter-matter", "gas-cdm"] }
         snapshots.scale_factors = [0.13]
+
+        [initial_conditions.generate]
+        box_size = 20
+        particles_per_side = 12
+        neutrino_particles_per_side = 8
         """
     ]
 

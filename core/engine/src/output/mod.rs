@@ -8,6 +8,7 @@ mod snapshot;
 mod statistics;
 mod timetable;
 
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use apus_io::{Log, MetadataGroup, StatisticsLog, StepEvents, TimestepHeader, TimestepLog, TimestepRow};
@@ -33,12 +34,13 @@ struct Logs {
 }
 
 /// How far the outputs had got when a checkpoint was written.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Bookmark {
     /// All outputs before this tick had been written.
     done_before: Tick,
-    /// The numbers of rows of statistics, of power spectra and of snapshots.
-    written: [u32; 3],
+    /// How many of each kind had been written.
+    written: BTreeMap<Kind, u32>,
     /// The bytes of the logs of statistics and of steps.
     log_lengths: [u64; 2],
 }
@@ -59,7 +61,7 @@ impl Outputs {
 
     pub fn resume(mut timetable: Timetable, metadata: Option<MetadataGroup>, bookmark: Bookmark) -> Self {
         timetable.skip_before(bookmark.done_before);
-        timetable.written = bookmark.written;
+        timetable.written.clone_from(&bookmark.written);
         Self { timetable, metadata, bookmark, logs: None }
     }
 
@@ -72,7 +74,7 @@ impl Outputs {
         if let Some(logs) = &mut self.logs {
             self.bookmark.log_lengths = [logs.statistics.sync()?, logs.steps.sync()?];
         }
-        Ok(Bookmark { written: self.timetable.written, ..self.bookmark })
+        Ok(Bookmark { written: self.timetable.written.clone(), ..self.bookmark.clone() })
     }
 
     /// Starts the logs, or cuts them back to where the checkpoint was written.

@@ -1,9 +1,11 @@
 //! When each output is due.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use apus_config::{Axis, Moment, Schedule};
 use apus_ranks::Ranks;
+use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::error::refuse;
@@ -11,7 +13,8 @@ use crate::setup::Setup;
 use crate::time::{END, Tick};
 
 /// At one tick, outputs are written in this order.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum Kind {
     Statistics,
     Power,
@@ -31,7 +34,7 @@ pub struct Timetable {
     /// The last first.
     entries: Vec<Entry>,
     /// How many of each kind have been written.
-    pub written: [u32; 3],
+    pub written: BTreeMap<Kind, u32>,
     folder: PathBuf,
     base_name: String,
     /// Whether each rank writes a file of its own.
@@ -82,7 +85,7 @@ impl Timetable {
             if given.directory.as_os_str() == "." { PathBuf::new() } else { given.directory.clone() };
         Ok(Self {
             entries: all,
-            written: [0; 3],
+            written: BTreeMap::new(),
             folder,
             base_name: given.base_name.clone(),
             in_parts: given.file_per_rank && ranks.size() > 1,
@@ -102,7 +105,7 @@ impl Timetable {
     fn snapshots(&self) -> impl Iterator<Item = PathBuf> {
         let entries = self.entries.iter().rev().filter(|entry| entry.kind == Kind::Snapshot);
         entries
-            .zip(self.written[Kind::Snapshot as usize]..)
+            .zip(self.written.get(&Kind::Snapshot).copied().unwrap_or(0)..)
             .map(|(entry, number)| self.snapshot_path(entry, number))
     }
 
@@ -143,7 +146,7 @@ impl Timetable {
     /// The next output and its number, if it is due before a tick.
     pub fn take_before(&mut self, tick: Tick) -> Option<(Entry, u32)> {
         let entry = self.entries.pop_if(|entry| entry.tick < tick)?;
-        let written = &mut self.written[entry.kind as usize];
+        let written = self.written.entry(entry.kind).or_default();
         *written += 1;
         Some((entry, *written - 1))
     }

@@ -175,7 +175,8 @@ impl Generator {
         self.generate_neutrinos(config, ranks, first_id, consume)
     }
 
-    /// A uniform lattice with thermal velocities: at the start, neutrinos are taken to be unperturbed.
+    /// Unperturbed, with thermal velocities. A lattice could start some of them on top of the dark matter, deep in
+    /// its potential, so they are placed at random.
     fn generate_neutrinos(
         &self,
         config: &Config,
@@ -183,7 +184,7 @@ impl Generator {
         first_id: u64,
         consume: &mut Consumer<'_>,
     ) -> Result<()> {
-        let (outline, side) = (self.outline(), self.settings.neutrino_particles_per_side as u64);
+        let outline = self.outline();
         let count = outline.counts[Species::Neutrinos.index()];
         if count == 0 {
             return Ok(());
@@ -193,12 +194,9 @@ impl Generator {
             NeutrinoSampler::new(&self.cosmology, seed, outline.volume(), count)?,
             self.cosmology.parameters().a_begin,
         );
-        let site = |row: u64| {
-            [row / side / side, row / side % side, row % side]
-                .map(|index| index as f64 * self.settings.box_size / side as f64)
-        };
+        let place = |id: &u64| sampler.initial_position(*id).map(|share| share * self.settings.box_size);
         let mut chunks = super::share(count, ranks).map(|rows| {
-            let ids: Vec<_> = rows.clone().map(|row| first_id + row).collect();
+            let ids: Vec<_> = rows.map(|row| first_id + row).collect();
             let velocities = ids
                 .iter()
                 .map(|&id| as_stored(sampler.initial_velocity(id).map(|component| component / a)))
@@ -206,7 +204,7 @@ impl Generator {
             let masses = ids.iter().map(|&id| sampler.mass(id)).collect();
             Chunk {
                 species: Species::Neutrinos,
-                positions: rows.map(site).collect(),
+                positions: ids.iter().map(place).collect(),
                 velocities,
                 masses,
                 ids,

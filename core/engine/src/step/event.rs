@@ -10,6 +10,9 @@ use crate::Result;
 use crate::space::motion::fill_by_bin;
 use crate::time::timeline;
 
+/// A synchronised particle's first step is this many bins shorter than its criteria allow.
+const STALE_STEP_CUT: u8 = 3;
+
 impl Step<'_> {
     /// Runs the hooks of the events that are due on a frame of gas. Returns the rows whose energy changed.
     pub(super) fn run_events(&self, frame: &mut Table) -> Result<Vec<u32>> {
@@ -60,6 +63,10 @@ impl Step<'_> {
         self.kick(Species::Gas, frame, None, |_, bin| times(bin).elapsed)?;
         fill_by_bin(frame, columns.bin, columns.step_length, |bin| times(bin).elapsed.time);
         self.run_hooks(Species::Gas, Stage::Synchronise, frame)?;
-        self.choose_bins(Species::Gas, frame)
+        self.choose_bins(Species::Gas, frame)?;
+        // Neither it nor the neighbours that it wakes have felt the heat, so the step with stale rates is cut.
+        let shorten = |bin: &mut u8| *bin = bin.saturating_sub(STALE_STEP_CUT).max(*self.setup.bins.start());
+        frame.get_mut(columns.bin).iter_mut().for_each(shorten);
+        Ok(())
     }
 }

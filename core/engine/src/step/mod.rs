@@ -167,7 +167,11 @@ impl<'a> Step<'a> {
     fn direct<'s>(&'s self, crew: &Crew<'_, 's>) -> Result<()> {
         crew.wait(&self.add_preparations(crew, self.setup.gravity.is_some()))?;
         let gravity = self.add_gravity(crew)?;
-        let gas = self.setup.gas.as_ref().filter(|_| self.space.summaries.read().root().due[1] > 0);
+        let gas = self
+            .setup
+            .gas
+            .as_ref()
+            .filter(|_| self.space.summaries.read().root().due[1] > 0 || !self.events.is_empty());
         for pass in gas.iter().flat_map(|gas| &gas.passes) {
             self.run_pass(crew, pass)?;
         }

@@ -112,18 +112,20 @@ impl Step<'_> {
     }
 
     /// The active gas that may have a sleeper nearby. Since the force loop a neighbour's bin has risen by
-    /// one at most, except at the start, when there were no bins.
+    /// one at most. At the start there were no bins, and synchronised gas has had no force loop.
     fn possible_wakers(&self, active: &Active) -> Option<Batch> {
-        let contents = Some(self.space.read(active.block)).filter(|_| !active.gas().is_empty())?;
+        let starting = Some(active.starting(Species::Gas)).filter(|rows| !rows.is_empty())?;
+        let contents = self.space.read(active.block);
         let columns = [self.setup.columns(Species::Gas).bin, self.gas().columns.slowest_neighbour];
         let [bins, slowest] = columns.map(|column| contents.table(Species::Gas).get::<u8>(column));
         let longest = *self.setup.bins.end();
         let may_wake = |row: &u32| {
-            let slowest =
-                if self.before.tick == 0 { longest } else { longest.min(slowest[*row as usize] + 1) };
+            let is_known = self.before.tick > 0
+                && active.synchronised.get().is_none_or(|rows| rows.binary_search(row).is_err());
+            let slowest = if is_known { longest.min(slowest[*row as usize] + 1) } else { longest };
             slowest > bins[*row as usize] + NEIGHBOUR_SPREAD
         };
-        let rows: Vec<_> = active.gas().iter().copied().filter(may_wake).collect();
+        let rows: Vec<_> = starting.iter().copied().filter(may_wake).collect();
         (!rows.is_empty()).then(|| Batch::new(active.block, rows))
     }
 }
