@@ -104,6 +104,11 @@ impl NeutrinoSampler {
         [speed * across * cosine, speed * across * sine, speed * z]
     }
 
+    /// A random place in the unit cube, for a particle that is generated.
+    pub fn initial_position(&self, id: u64) -> [f64; 3] {
+        [6, 7, 8].map(|number| unit_interval(self.draw(id, number)))
+    }
+
     /// The delta-f weight at the present internal speed: 1 - f(q) / f(q_0). It may be negative.
     #[inline]
     pub fn weight(&self, id: u64, speed: f64) -> f64 {
