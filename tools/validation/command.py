@@ -1,0 +1,50 @@
+"""Run a long validation, and compare it with an independent answer. The exit status is 0 if they agree.
+
+Finished runs stay in the folder, so that a second call only repeats the comparison.
+"""
+
+import argparse
+import shutil
+import sys
+from pathlib import Path
+
+from . import neutrinos, nonlinear_power, weak_scaling
+from .bench import ROOT, Bench, ValidationError
+
+VALIDATIONS = {
+    "nonlinear-power": nonlinear_power,
+    "neutrinos": neutrinos,
+    "weak-scaling": weak_scaling,
+}
+
+
+def parse_options() -> argparse.Namespace:
+    """Read the command line."""
+    parser = argparse.ArgumentParser(prog="validate", description=__doc__)
+    commands = parser.add_subparsers(dest="name", required=True)
+    for name, module in VALIDATIONS.items():
+        description = module.__doc__ or ""
+        command = commands.add_parser(name, help=description.partition("\n")[0], description=description)
+        add = command.add_argument
+        add("--folder", type=Path, default=ROOT / "target/validate", help="default: target/validate")
+        add("--apus", default=ROOT / "target/release/apus", help="default: target/release/apus")
+        add("--threads", type=int, help="default: all cores")
+        add("--side", type=int, default=module.SIDE, help="particles along the box (default: %(default)s)")
+    return parser.parse_args()
+
+
+def main() -> int:
+    """Run the validation that the command line names."""
+    options = parse_options()
+    binary = shutil.which(options.apus)
+    if binary is None:
+        sys.exit(f"there is no program {options.apus}; run `cargo build --release`, or pass --apus")
+    folder = options.folder.resolve() / f"{options.name}-{options.side}"
+    folder.mkdir(parents=True, exist_ok=True)
+    bench = Bench(Path(binary).resolve(), folder, options.side, options.threads)
+    try:
+        holds = VALIDATIONS[options.name].validate(bench)
+    except ValidationError as error:
+        sys.exit(str(error))
+    print(f"{options.name}: {'holds' if holds else 'FAILS'}")
+    return 0 if holds else 1
