@@ -40,7 +40,7 @@ impl Dimensions {
                 _ => return Err(format!("`{symbol}` in the unit \"{text}\" is none of M, L, t, I, T and a")),
             };
             *slot += parse_exponent(exponent, gamma).ok_or_else(|| {
-                format!("cannot read the exponent of `{factor}` in the unit \"{text}\": write it like -3 or (3-3gamma)")
+                format!("cannot read the exponent of `{factor}` in the unit \"{text}\": write it like -3, (3-3gamma) or (1/gamma-1)")
             })?;
         }
         Ok(dimensions)
@@ -52,13 +52,16 @@ impl Dimensions {
     }
 }
 
-/// A sum of numbers and multiples of `gamma`.
+/// A sum of numbers, multiples of `gamma`, and numbers over `gamma`.
 fn parse_exponent(text: &str, gamma: f64) -> Option<f64> {
     let inner = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')')).unwrap_or(text);
     let spaced = inner.replace('-', " -").replace('+', " ");
     let terms = spaced.split_whitespace().map(|term| match term.strip_suffix("gamma") {
         Some("") => Some(gamma),
         Some("-") => Some(-gamma),
+        Some(factor) if factor.ends_with('/') => {
+            Some(factor[..factor.len() - 1].parse::<f64>().ok()? / gamma)
+        }
         Some(factor) => Some(factor.parse::<f64>().ok()? * gamma),
         None => term.parse().ok(),
     });
@@ -73,6 +76,8 @@ mod tests {
     fn exponents_may_depend_on_gamma() {
         let entropy = Dimensions::parse("a^(3-3gamma) M^(1-gamma) L^(3gamma-1) t^-2", 2.0).unwrap();
         assert_eq!((entropy.base_exponents(), entropy.scale_factor), ([-1.0, 5.0, -2.0, 0.0, 0.0], -3.0));
+        let root = Dimensions::parse("M^(1/gamma-1) L^(3-1/gamma) t^(-2/gamma)", 2.0).unwrap();
+        assert_eq!(root.base_exponents(), [-0.5, 2.5, -1.0, 0.0, 0.0]);
         assert_eq!(Dimensions::parse("", 2.0), Ok(Dimensions::default()));
     }
 

@@ -51,7 +51,9 @@ extern "C" fn create(
     request: RStr<'_>,
     _: FindAbility,
 ) -> RResult<Created, RString> {
-    guarded(|| try_create(&kind, &name, &request)).flatten().map_err(RString::from).into()
+    let panicked =
+        |message| format!("it panicked while being set up: {message}; correct the model or its input");
+    guarded(|| try_create(&kind, &name, &request)).map_err(panicked).flatten().map_err(RString::from).into()
 }
 
 fn try_create(kind: &str, name: &str, request: &str) -> Result<Created, String> {

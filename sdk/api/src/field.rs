@@ -49,7 +49,7 @@ impl Field {
 
     /// Its dimensions, as a product of powers of `M`, `L`, `t`, `I` (current) and `T` (temperature), and
     /// the power of `a` that makes the stored value physical: `"a^-3 M L^-3"`. An exponent may hold the
-    /// adiabatic index: `"a^(3-3gamma) L^2 t^-2"`.
+    /// adiabatic index: `"a^(3-3gamma) L^2 t^-2"`, `"t^(-2/gamma)"`.
     pub const fn unit(self, unit: &'static str) -> Self {
         Self { unit, ..self }
     }

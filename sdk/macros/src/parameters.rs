@@ -1,9 +1,8 @@
 //! `#[derive(Parameters)]`.
 
-use proc_macro2::{TokenStream, TokenTree};
+use proc_macro2::TokenStream;
 use quote::quote;
-use syn::meta::ParseNestedMeta;
-use syn::{Attribute, DeriveInput, Error, Expr, ExprLit, Field, Lit, LitStr, Meta, Result, Token};
+use syn::{Attribute, DeriveInput, Error, Expr, ExprLit, Field, Lit, LitStr, Meta, Result};
 
 use crate::{name_of, named_members};
 
@@ -22,22 +21,13 @@ fn help_of(member: &Field) -> Result<String> {
     Ok(help)
 }
 
-/// The expression of a setting, which runs to the next comma.
-fn value_of(meta: &ParseNestedMeta<'_>) -> Result<TokenStream> {
-    let (input, mut tokens) = (meta.value()?, TokenStream::new());
-    while !input.is_empty() && !input.peek(Token![,]) {
-        tokens.extend([input.parse::<TokenTree>()?]);
-    }
-    Ok(tokens)
-}
-
 fn declaration(member: &Field) -> Result<TokenStream> {
     let (name, help, kind) = (name_of(member), help_of(member)?, &member.ty);
     let mut settings = Vec::new();
     for attribute in member.attrs.iter().filter(|attribute| attribute.path().is_ident("parameter")) {
         attribute.parse_nested_meta(|meta| {
             let key = meta.path.require_ident()?.to_string();
-            let value = value_of(&meta)?;
+            let value: Expr = meta.value()?.parse()?;
             settings.push(match key.as_str() {
                 "default" => quote! {
                     info.default = Some(::apus_sdk::derived::json!(#value));
@@ -75,7 +65,7 @@ fn nested_declarations(member: &Field, attribute: &Attribute) -> Result<TokenStr
     let (kind, mut defaults) = (&member.ty, Vec::new());
     if !matches!(attribute.meta, Meta::Path(_)) {
         attribute.parse_nested_meta(|meta| {
-            let (key, value) = (meta.path.require_ident()?, value_of(&meta)?);
+            let (key, value): (_, Expr) = (meta.path.require_ident()?, meta.value()?.parse()?);
             defaults.push(quote! {
                 // A name that the struct lacks fails to compile here.
                 let _ = |nested: &#kind| _ = &nested.#key;

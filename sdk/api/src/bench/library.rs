@@ -22,6 +22,7 @@ pub struct Library {
 /// A created model. The indices that its methods take are those of its plan.
 pub(super) struct Instance {
     pub name: String,
+    pub is_scheme: bool,
     pub plan: Plan,
     library: Library,
     handle: Handle,
@@ -55,7 +56,13 @@ impl Library {
         );
         let created = created.into_result().map_err(|cause| format!("model `{name}`: {cause}"))?;
         let plan = serde_json::from_str(&created.plan).map_err(|error| error.to_string())?;
-        Ok(Instance { name: name.clone(), plan, library: self, handle: created.model })
+        Ok(Instance {
+            name: name.clone(),
+            is_scheme: kind == "hydro",
+            plan,
+            library: self,
+            handle: created.model,
+        })
     }
 }
 

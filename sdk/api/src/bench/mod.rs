@@ -281,7 +281,7 @@ impl Bench {
     }
 
     fn cools_without_scheme(&self) -> bool {
-        self.rigs[0].has_pieces(Stage::Cooling) && !self.rigs[0].has_loops(Stage::Force)
+        self.rigs[0].has_pieces(Stage::Cooling) && !self.rigs[0].models.iter().any(|model| model.is_scheme)
     }
 
     fn kicked_velocity(&self) -> &'static str {

@@ -93,7 +93,7 @@ impl Rig {
         let mut fields: Vec<_> = runtime.iter().map(|field| field.info.clone()).collect();
         fields.extend(models.iter().flat_map(|model| model.plan.fields.clone()));
         fields.extend(extra_fields.iter().map(Field::info));
-        if !models.iter().any(|model| model.plan.loops.iter().any(|info| info.target.stage == Stage::Force)) {
+        if !models.iter().any(|model| model.is_scheme) {
             let mut lacking = stand_ins::SCHEME_FIELDS.map(|field| field.info()).to_vec();
             lacking.retain(|info| {
                 !fields.iter().any(|field| (&field.name, field.species) == (&info.name, info.species))

@@ -179,7 +179,12 @@ pub fn gradient(specimen: &Specimen<'_>) -> Verdict {
         most_work = most_work.max(work.abs());
     }
     let remedy = "make the gradient that of the value";
-    within(GRADIENT_LIMIT, share(error, most_work), "work and the fall of the potential differ by", remedy)
+    within(
+        GRADIENT_LIMIT,
+        share(error, most_work),
+        "beyond rounding, work and the fall of the potential differ by",
+        remedy,
+    )
 }
 
 /// The best of several steps.
@@ -199,7 +204,7 @@ pub fn cost(specimen: &Specimen<'_>) -> Verdict {
         }
         least = least.min(1e9 * each);
     }
-    let figure = format!("{least:.0} ns with {} for {work}", InstructionSet::best().name());
+    let figure = format!("{least:.1} ns with {} for {work}", InstructionSet::best().name());
     match specimen.options.max_cost.filter(|&limit| least > limit) {
         Some(limit) => Err(format!(
             "{figure}, above {limit}; build with --release, and mark lane code `#[inline(always)]`"
