@@ -1,0 +1,115 @@
+"""Fixtures that build plugins outside the workspace. A test module imports those that it uses.
+
+All crates share one target folder and one copy of the SDK, which the binary writes out, so that each costs
+only its own code. All are built at optimisation level 1, as examples/plugin asks for.
+"""
+
+import os
+import shutil
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+from apus_kit import apus_binary
+
+ROOT = Path(__file__).resolve().parents[1]
+EXAMPLE = ROOT / "examples/plugin"
+TARGET = ROOT / "target/plugin-tests"
+CARGO = shutil.which("cargo") or Path.home() / ".cargo/bin/cargo"
+
+
+def cargo(crate, *words):
+    settings = {"CARGO_TARGET_DIR": str(TARGET), "CARGO_PROFILE_RELEASE_OPT_LEVEL": "1"}
+    done = subprocess.run(
+        [CARGO, *words], cwd=crate, env=os.environ | settings, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "warning" not in done.stderr, done.stderr
+    return done.stdout
+
+
+@dataclass(frozen=True)
+class Workshop:
+    """A folder of crates that `apus plugins new` wrote."""
+
+    folder: Path
+
+    def new(self, kind, name):
+        subprocess.run(
+            [apus_binary(), "plugins", "new", kind, name], cwd=self.folder, check=True, capture_output=True
+        )
+        # Cargo tells copies of the SDK apart by their times alone. So each gets the times of the shared one.
+        own, shared = self.folder / name / "sdk", TARGET / "sdk"
+        if texts(own) != texts(shared):
+            shutil.rmtree(shared, ignore_errors=True)
+            shutil.copytree(own, shared, copy_function=shutil.copyfile)
+        shutil.copytree(shared, own, dirs_exist_ok=True)
+        return self.folder / name
+
+    def build(self, crate):
+        """Build a crate, and put a copy of its library beside its manifest."""
+        cargo(crate, "build", "--release")
+        return Path(shutil.copy(TARGET / "release" / f"lib{crate.name.replace('-', '_')}.so", crate))
+
+    def with_source(self, kind, name, source):
+        crate = self.new(kind, name)
+        (crate / "src/lib.rs").write_text(source)
+        return crate
+
+
+def texts(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def replace(path, old, new):
+    text = path.read_text()
+    assert old in text, f"{path} lacks {old}"
+    path.write_text(text.replace(old, new))
+
+
+# Each module that imports a fixture gets a fixture of its own, so the work is cached here.
+@cache
+def temporary_folder():
+    return tempfile.TemporaryDirectory(prefix="apus-plugins-")
+
+
+def the_workshop():
+    return Workshop(Path(temporary_folder().name))
+
+
+@cache
+def build_example():
+    crate = the_workshop().new("tracer", "odometer")
+    shutil.copyfile(EXAMPLE / "src/lib.rs", crate / "src/lib.rs")
+    shutil.copyfile(EXAMPLE / "Cargo.toml", crate / "Cargo.toml")
+    replace(crate / "Cargo.toml", "../../sdk", "sdk")
+    replace(crate / "Cargo.toml", "[workspace]", '[workspace]\nexclude = ["sdk"]')
+    return the_workshop().build(crate)
+
+
+@cache
+def build_faulty():
+    source = (ROOT / "tests/plugins/faulty.rs").read_text()
+    return the_workshop().build(the_workshop().with_source("hydro", "faulty", source))
+
+
+@pytest.fixture(scope="session")
+def workshop(binary):
+    return the_workshop()
+
+
+@pytest.fixture(scope="session")
+def odometer(binary):
+    """The library of examples/plugin. `physics.tracer = "odometer"` gives every species PathLengths and
+    LastSteps; the second comes from a `State` that counts the steps."""
+    return build_example()
+
+
+@pytest.fixture(scope="session")
+def faulty(binary):
+    """The library of tests/plugins/faulty.rs."""
+    return build_faulty()
