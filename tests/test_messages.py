@@ -109,3 +109,15 @@ def test_a_missing_dataset_is_named(apus, dataset):
 
 def test_a_missing_file_is_named(apus):
     assert "absent.hdf5" in apus.error([*CONFIG, 'initial_conditions.file = "absent.hdf5"'])
+
+
+def test_gas_too_large_for_single_precision_is_refused(apus):
+    def write_star(size):
+        fields = stirred_gas()
+        scaled = {"Coordinates": size * fields["Coordinates"], "Masses": 1e-3 * size**3 * fields["Masses"]}
+        apus.write_ics(box=size, gas=fields | scaled)
+
+    write_star(1e12)
+    assert "`units.length`" in apus.error(CONFIG)
+    write_star(1e10)
+    assert apus.run(CONFIG).last.gas["Densities"].mean() == pytest.approx(1e-3, rel=0.1)

@@ -30,6 +30,7 @@ impl Block {
                 let outcome = hook.run_in_place(&present.epoch, layout, table, scratch);
                 outcome.map_err(|fault| setup.blame(Species::Gas, table, present, fault))?;
             }
+            program.check(table).map_err(|fault| setup.blame(Species::Gas, table, present, fault))?;
             table.pad(&program.writes);
         }
         self.measure(setup, present);

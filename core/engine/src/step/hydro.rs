@@ -264,6 +264,21 @@ impl Step<'_> {
             );
             return Err(Fault { row: first + lane, message });
         }
+        // A kernel's gradient goes as 1/h^(d+1), and would vanish unnoticed. Later on only strays grow so large.
+        let underflows = |trial: &Trial| {
+            let power = (0..=self.setup.outline.dimension).fold(1.0, |power, _| power * trial.h);
+            trial.iteration == Iteration::Solved && power > f32::MIN_POSITIVE.recip()
+        };
+        if self.before.tick == 0
+            && let Some(lane) = trials.iter().position(underflows)
+        {
+            let message = format!(
+                "its smoothing length of {:e} is too large for single precision; set `units.length` \
+                 (InternalUnitSystem:UnitLength_in_cgs) nearer to the size of the problem, and the other units to suit",
+                trials[lane].h
+            );
+            return Err(Fault { row: first + lane, message });
+        }
         let own = &self.gas().columns;
         let columns = frame.split_mut([own.smoothing_length, own.number_density, own.number_density_stretch]);
         let [h, density, stretch] =
