@@ -11,6 +11,7 @@ import pytest
 
 from apus_kit import Results
 from cluster import PROBLEMS, assert_same_outputs, blast_wave, galaxy, mpirun
+from plugin_builds import odometer
 
 EVERY_STEP = {"checkpoints": {"interval_hours": 0}}
 AT_END = {"checkpoints": {"at_end": True}}
@@ -79,6 +80,18 @@ def test_a_restart_may_change_the_number_of_ranks(problem, mpi_binary):
     job.run(f"--steps={steps // 3}", launcher=mpirun(mpi_binary, 2))
     job.run("--restart", f"--steps={2 * steps // 3}", launcher=mpirun(mpi_binary, 3))
     assert_same_outputs(job.run("--restart"), unbroken)
+
+
+def test_an_outside_plugins_fields_and_state_survive_migration_and_restarts(apus, odometer, mpi_binary):
+    config = [*galaxy(apus), {"run": {"plugin_path": [str(odometer)]}, "physics": {"tracer": "odometer"}}]
+    unbroken = apus.run(config)
+    assert unbroken.last.dark_matter["PathLengths"].min() > 0
+    assert unbroken.last.gas["LastSteps"].max() > len(unbroken.steps) // 2
+
+    job, steps = Job(apus, [*config, AT_END]), len(unbroken.steps)
+    first = job.run(f"--steps={steps // 2}", "--verbose=1", launcher=mpirun(mpi_binary, 3))
+    assert "blocks change ranks" in first.log
+    assert_same_outputs(job.run("--restart", launcher=mpirun(mpi_binary, 2)), unbroken)
 
 
 def test_twenty_kills_at_random_moments_lose_nothing(small):
