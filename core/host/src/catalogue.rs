@@ -72,7 +72,9 @@ impl Catalogue {
                 .add(files.iter().flatten().map(|file| Library::load(file)).collect::<Result<_, _>>()?)?;
         }
         if let Some(folder) = &path.shipped {
-            let files = libraries_in(folder, &format!("{DLL_PREFIX}apus_")).unwrap_or_default();
+            let mut files = libraries_in(folder, &format!("{DLL_PREFIX}apus_")).unwrap_or_default();
+            // A build of the whole workspace leaves the SDK's derive macros here too.
+            files.retain(|file| !file.ends_with(format!("{DLL_PREFIX}apus_macros.{DLL_EXTENSION}")));
             let libraries = files.iter().filter_map(|file| catalogue.load_shipped(file)).collect();
             catalogue.add(libraries)?;
         }

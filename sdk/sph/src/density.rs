@@ -8,6 +8,8 @@ use crate::Formulation;
 
 /// The weight w in a second smoothed sum, y = Σ m w W.
 pub trait Weighting: Send + Sync + 'static {
+    /// The unit of y.
+    const UNIT: &str;
     type Source<L: Lanes>: View<L>;
 
     fn open<L: Lanes>(source: &Self::Source<L>) -> (&Moving<L>, Option<Real<L>>);
@@ -38,6 +40,7 @@ pub struct WithEntropyRoot<L: Lanes> {
 }
 
 impl Weighting for ByNothing {
+    const UNIT: &str = "";
     type Source<L: Lanes> = Moving<L>;
 
     #[inline(always)]
@@ -47,6 +50,7 @@ impl Weighting for ByNothing {
 }
 
 impl Weighting for ByEnergy {
+    const UNIT: &str = "a^(-3gamma) M L^-1 t^-2";
     type Source<L: Lanes> = WithEnergy<L>;
 
     #[inline(always)]
@@ -56,6 +60,7 @@ impl Weighting for ByEnergy {
 }
 
 impl Weighting for ByEntropyRoot {
+    const UNIT: &str = "a^-3 M^(1/gamma) L^(-1/gamma) t^(-2/gamma)";
     type Source<L: Lanes> = WithEntropyRoot<L>;
 
     #[inline(always)]
@@ -66,7 +71,8 @@ impl Weighting for ByEntropyRoot {
 
 /// Call it after handing over the hooks that find the sound speed.
 pub fn install<W: Weighting>(setup: &mut Setup, formulation: Formulation) {
-    setup.field(Field::gas("weighted_density", "The smoothed sum of m w, if there is a weight w.").scratch());
+    let weighted = Field::gas("weighted_density", "The smoothed sum of m w, if there is a weight w.");
+    setup.field(weighted.unit(W::UNIT).scratch());
     setup.field(Field::gas("divergence", "Physical divergence of the velocity.").unit("t^-1").scratch());
     setup.field(Field::gas("vorticity", "The size of the velocity's physical curl.").unit("t^-1").scratch());
     let (kernel, max_smoothing_length) = (setup.run().kernel(), setup.run().max_smoothing_length() as f32);

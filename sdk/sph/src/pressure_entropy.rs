@@ -6,13 +6,15 @@ use crate::entropy::{self, Energy};
 use crate::fields::{BALSARA_SWITCH, CORRECTION, DENSITY};
 use crate::law::{Law, State};
 
-/// A unit cannot hold the power 1/γ, so the last three declare none.
+const ENTROPY_ROOT: &str = "M^(1/gamma-1) L^(3-1/gamma) t^(-2/gamma)";
+
 pub const FIELDS: &[Field] = &[
     Field::gas("smoothed_density", "The entropy-weighted density.").unit(DENSITY).non_negative(),
     BALSARA_SWITCH,
-    Field::gas("entropy_root", "The entropic function to the power 1/gamma."),
-    Field::gas("pressure_term", "The particle's factor in its pressure force."),
-    CORRECTION,
+    Field::gas("entropy_root", "The entropic function to the power 1/gamma.").unit(ENTROPY_ROOT),
+    Field::gas("pressure_term", "The particle's factor in its pressure force.")
+        .unit("a^(6-3gamma) M^(-1/gamma) L^(2+1/gamma) t^(2/gamma-2)"),
+    CORRECTION.unit(ENTROPY_ROOT),
 ];
 
 pub fn install(setup: &mut Setup, law: &Law) {
