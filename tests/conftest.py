@@ -15,6 +15,7 @@ import pytest
 import tomli_w
 
 from apus_kit import Results, apus_binary, write_ics
+from plugin_builds import faulty, odometer, workshop  # noqa: F401 (fixtures for all modules)
 
 ROOT = Path(__file__).resolve().parents[1]
 # Ends a run that hangs; no test comes near it.

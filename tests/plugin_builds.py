@@ -1,4 +1,4 @@
-"""Fixtures that build plugins outside the workspace. A test module imports those that it uses.
+"""Fixtures that build plugins outside the workspace.
 
 All crates share one target folder and one copy of the SDK, which the binary writes out, so that each costs
 only its own code. All are built at optimisation level 1, as examples/plugin asks for.
@@ -7,9 +7,7 @@ only its own code. All are built at optimisation level 1, as examples/plugin ask
 import os
 import shutil
 import subprocess
-import tempfile
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
 import pytest
@@ -71,45 +69,25 @@ def replace(path, old, new):
     path.write_text(text.replace(old, new))
 
 
-# Each module that imports a fixture gets a fixture of its own, so the work is cached here.
-@cache
-def temporary_folder():
-    return tempfile.TemporaryDirectory(prefix="apus-plugins-")
+@pytest.fixture(scope="session")
+def workshop(binary, tmp_path_factory):
+    return Workshop(tmp_path_factory.mktemp("plugins"))
 
 
-def the_workshop():
-    return Workshop(Path(temporary_folder().name))
-
-
-@cache
-def build_example():
-    crate = the_workshop().new("tracer", "odometer")
+@pytest.fixture(scope="session")
+def odometer(workshop):
+    """The library of examples/plugin. `physics.tracer = "odometer"` gives every species PathLengths and
+    LastSteps; the second comes from a `State` that counts the steps."""
+    crate = workshop.new("tracer", "odometer")
     shutil.copyfile(EXAMPLE / "src/lib.rs", crate / "src/lib.rs")
     shutil.copyfile(EXAMPLE / "Cargo.toml", crate / "Cargo.toml")
     replace(crate / "Cargo.toml", "../../sdk", "sdk")
     replace(crate / "Cargo.toml", "[workspace]", '[workspace]\nexclude = ["sdk"]')
-    return the_workshop().build(crate)
-
-
-@cache
-def build_faulty():
-    source = (ROOT / "tests/plugins/faulty.rs").read_text()
-    return the_workshop().build(the_workshop().with_source("hydro", "faulty", source))
+    return workshop.build(crate)
 
 
 @pytest.fixture(scope="session")
-def workshop(binary):
-    return the_workshop()
-
-
-@pytest.fixture(scope="session")
-def odometer(binary):
-    """The library of examples/plugin. `physics.tracer = "odometer"` gives every species PathLengths and
-    LastSteps; the second comes from a `State` that counts the steps."""
-    return build_example()
-
-
-@pytest.fixture(scope="session")
-def faulty(binary):
+def faulty(workshop):
     """The library of tests/plugins/faulty.rs."""
-    return build_faulty()
+    source = (ROOT / "tests/plugins/faulty.rs").read_text()
+    return workshop.build(workshop.with_source("hydro", "faulty", source))

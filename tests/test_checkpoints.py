@@ -11,7 +11,6 @@ import pytest
 
 from apus_kit import Results
 from cluster import PROBLEMS, assert_same_outputs, blast_wave, galaxy, mpirun
-from plugin_builds import odometer
 
 EVERY_STEP = {"checkpoints": {"interval_hours": 0}}
 AT_END = {"checkpoints": {"at_end": True}}

@@ -1,5 +1,4 @@
 """The author's path: `apus plugins new`, `test` and `reference`, the tutorial, and examples/plugin."""
-# ruff: noqa: F401, F811 (fixtures are imported, and then named as arguments)
 
 import json
 import re
@@ -11,7 +10,7 @@ import numpy as np
 import pytest
 
 from apus_kit import Results, body_centered, gas
-from plugin_builds import EXAMPLE, ROOT, cargo, faulty, odometer, replace, workshop
+from plugin_builds import EXAMPLE, ROOT, cargo, replace
 from problems import PERIODIC_GAS
 
 KINDS = ["potential", "cooling", "eos", "hydro", "tracer"]

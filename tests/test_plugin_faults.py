@@ -1,5 +1,4 @@
 """What can be wrong with a plugin ends in one message that names the file and the remedy."""
-# ruff: noqa: F401, F811 (fixtures are imported, and then named as arguments)
 
 import shutil
 
@@ -7,7 +6,7 @@ import numpy as np
 import pytest
 
 from apus_kit import body_centered, gas
-from plugin_builds import ROOT, faulty, odometer, replace, workshop
+from plugin_builds import ROOT, replace
 from problems import PERIODIC_GAS
 
 CULPRIT = 78

@@ -84,7 +84,8 @@ fn clock_time(seconds: f64) -> String {
 
 /// Launchers hand their ranks a terminal even when their own output goes to a file.
 fn has_terminal() -> bool {
-    let launched = ["OMPI_COMM_WORLD_SIZE", "PMI_RANK", "PMIX_RANK"].iter().any(|name| std::env::var_os(name).is_some());
+    let launched =
+        ["OMPI_COMM_WORLD_SIZE", "PMI_RANK", "PMIX_RANK"].iter().any(|name| std::env::var_os(name).is_some());
     std::io::stdout().is_terminal() && !launched
 }
 

@@ -33,7 +33,7 @@ impl Model for Pulse {
             (false, Some(when), None) | (true, None, Some(when)) => when,
             _ => {
                 return Err(
-                    "give `scale_factor` in a cosmological run and `time` in any other, and not both".into()
+                    "give `scale_factor` in a cosmological run and `time` in any other, and not both".into(),
                 );
             }
         };
