@@ -63,8 +63,9 @@ def test_weights_on_the_mesh_alone_give_the_same_long_waves(runs):
 def test_no_neutrino_outruns_light(apus):
     a_begin, a_end, box = 0.001, 0.00102, 3000
     cosmology = {"scale_factor_begin": a_begin, "scale_factor_end": a_end}
-    config = [FLAT, NEUTRINOS, generate(4, box=box, neutrino_particles_per_side=8), {"cosmology": cosmology}]
-    first, last = apus.run([*config, "time.max_step = 0.002"]).snapshots
+    config = [FLAT, NEUTRINOS, generate(12, box=box, neutrino_particles_per_side=8), {"cosmology": cosmology}]
+    # So soft a lattice pulls on nothing.
+    first, last = apus.run([*config, "time.max_step = 0.002 \n gravity.softening = 150"]).snapshots
     offset = nearest_image(last.neutrinos["Coordinates"] - first.neutrinos["Coordinates"], box)
     a = (a_begin + a_end) / 2
     speed = a * np.linalg.norm(offset, axis=1) / (last.time - first.time)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
+from scipy.ndimage import gaussian_filter
 from scipy.special import hyp2f1
 
 from .ics import Fields
@@ -36,12 +37,13 @@ def nearest_image(offset: np.ndarray, box: float | np.ndarray) -> np.ndarray:
     return offset - box * np.round(offset / box)
 
 
-def project(axes: Axes, species: list[Fields], box: float, title: str, pixels: int = 96) -> None:
-    """The mass along z, on a logarithmic scale."""
+def project(axes: Axes, species: list[Fields], box: float, title: str) -> None:
+    """The mass along z, smoothed over a quarter of the spacing, on a logarithmic scale."""
     position, mass = (
         np.concatenate([fields[name] for fields in species]) for name in ("Coordinates", "Masses")
     )
-    image = np.histogram2d(position[:, 1], position[:, 0], pixels, [(0, box)] * 2, weights=mass)[0]
+    image = np.histogram2d(position[:, 1], position[:, 0], 256, [(0, box)] * 2, weights=mass)[0]
+    image = gaussian_filter(image, 60 / np.cbrt(len(mass)), mode="wrap")
     scale = LogNorm(vmin=0.2, clip=True)
     axes.imshow(image / image.mean() + 0.2, origin="lower", extent=(0, box, 0, box), norm=scale, cmap="magma")
     axes.set(xlabel="x (Mpc)", ylabel="y (Mpc)", title=title)

@@ -28,6 +28,7 @@ def main() -> None:
         amplitudes.append(power[0] ** 0.5)
     spectra.set(xlabel="k (1/Mpc)", ylabel="P over the squared linear growth (Mpc³)")
     spectra.legend(frameon=False)
+    spectra.tick_params(which="minor", labelbottom=False)
     # By today the longest waves have begun to couple to the others.
     example.measure(
         "Error of the longest waves' growth to z = 5", abs(amplitudes[1] / amplitudes[0] - 1), limit=0.01

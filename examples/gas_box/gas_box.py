@@ -18,7 +18,7 @@ def main() -> None:
     end = example.run("--set", f"initial_conditions.generate.particles_per_side={example.resolution}").last
 
     picture, phases, spectra = example.panels(3)
-    project(picture, [end.gas], end.box[0], "gas today", pixels=64)
+    project(picture, [end.gas], end.box[0], "gas today")
     overdensity = end.gas["Densities"] * end.box.prod() / end.gas["Masses"].sum()
     temperature = 2 / 3 * MOLECULAR_WEIGHT * end.gas["InternalEnergies"] / BOLTZMANN_OVER_PROTON_MASS
     phases.loglog(overdensity, temperature, ".", markersize=1, rasterized=True)
@@ -27,7 +27,7 @@ def main() -> None:
     dark, gas = (read_spectrum(example.output, name, 1) for name in ("cdm", "gas"))
     bias = np.sqrt(gas.power / dark.power) * OMEGA_CDM / OMEGA_BARYON
     spectra.semilogx(gas.k, bias)
-    spectra.set(xlabel="k (1/Mpc)", ylabel="contrast of the gas over the dark matter's")
+    spectra.set(xlabel="k (1/Mpc)", ylabel="δ of gas / δ of dark matter")
     example.measure("Difference of the two contrasts on the largest scales", abs(bias[0] - 1), limit=0.02)
     example.finish()
 

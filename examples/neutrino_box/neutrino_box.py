@@ -10,7 +10,8 @@ from apus_kit.cosmology import project, read_spectrum
 
 OMEGA_COLD, OMEGA_NU = 0.304, 0.006966
 # The neutrinos' contrast over the cold matter's today, by k in 1/Mpc, from tools/neutrino_transfer.py.
-LINEAR_K, LINEAR_RATIO = [0.01, 0.03, 0.1, 1.0], [0.691, 0.363, 0.0993, 0.00264]
+LINEAR_K = [0.01, 0.02, 0.035, 0.05, 0.1, 0.2, 0.5]
+LINEAR_RATIO = [0.693, 0.49, 0.321, 0.228, 0.1, 0.0403, 0.00919]
 
 
 def main() -> None:
@@ -29,7 +30,7 @@ def main() -> None:
     unweighted_noise = end.box.prod() / len(weights)
 
     picture, spectra, ratios = example.panels(3)
-    project(picture, [end.dark_matter], end.box[0], "cold matter today", pixels=48)
+    project(picture, [end.dark_matter], end.box[0], "cold matter today")
     spectra.loglog(cold.k, cold.power / (1 - share) ** 2, label="cold matter")
     spectra.loglog(auto.k, auto.power / share**2, label="neutrinos")
     spectra.loglog(halves.k, halves.power / share**2, ".", label="their two halves, crossed")
@@ -38,13 +39,15 @@ def main() -> None:
     spectra.legend(frameon=False)
     ratios.semilogx(cold.k, ratio, ".", label="Apus")
     ratios.semilogx(cold.k, linear, "k", linewidth=1, label="linear theory")
-    ratios.set(xlabel="k (1/Mpc)", ylabel="contrast of the neutrinos over the cold matter's")
+    ratios.set(xlabel="k (1/Mpc)", ylabel="δ of neutrinos / δ of cold matter")
     ratios.legend(frameon=False)
+    for axes in (spectra, ratios):
+        axes.tick_params(which="minor", labelbottom=False)
 
     noise = np.average(auto.power - halves.power, weights=auto.k**2) / share**2
     expected_noise = np.mean(weights**2) * unweighted_noise
     example.measure(
-        "Error of the neutrinos' contrast on large scales", abs(np.mean((ratio / linear)[:3]) - 1), limit=0.15
+        "Error of the neutrinos' contrast on large scales", abs(np.mean((ratio / linear)[:3]) - 1), limit=0.05
     )
     example.measure("Error of the shot noise, against <w²> V/N", abs(noise / expected_noise - 1), limit=0.05)
     example.finish()

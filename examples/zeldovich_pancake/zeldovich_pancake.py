@@ -42,9 +42,15 @@ def main() -> None:
 
     a, line = middle.scale_factor, np.linspace(-BOX / 2, BOX / 2, 400)
     (x, v, density), known, curves = profiles(middle.gas), exact(q, a), exact(line, a)
-    panels = example.panels(3)
-    compare(panels[0], (x, v), (curves[0], curves[1]), "x (Mpc)", "velocity at z = 2 (km/s)")
-    compare(panels[1], (x, density), (curves[0], curves[2]), "x (Mpc)", "density over the mean at z = 2")
+    panels, sheets = example.panels(3), slice(None, None, side**2)
+    compare(panels[0], (x[sheets], v[sheets]), (curves[0], curves[1]), "x (Mpc)", "velocity at z = 2 (km/s)")
+    compare(
+        panels[1],
+        (x[sheets], density[sheets]),
+        (curves[0], curves[2]),
+        "x (Mpc)",
+        "density over the mean at z = 2",
+    )
     panels[2].semilogy(profiles(last.gas)[0], last.gas["InternalEnergies"] / last.scale_factor**2, ".")
     panels[2].set(xlabel="x (Mpc)", ylabel="thermal energy after the caustic (km²/s²)")
 

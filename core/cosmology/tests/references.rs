@@ -94,7 +94,8 @@ fn growth_depends_on_scale_as_in_camb() {
 }
 
 /// With k = 0 neutrinos fall like cold matter, so the contrast of all matter grows as if there were none. If
-/// a share f of the mass starts uniform and at rest, the cold matter's must start larger by that share.
+/// a share f of the mass starts uniform and at rest, the cold matter's must start larger by that share, less
+/// what the neutrinos still lag today: 3 a - 2 a^(3/2) of it, for a start at a in the matter era.
 #[test]
 fn neutrinos_that_start_uniform_are_made_up_for() {
     let cosmology = build(&with_neutrinos(&[(0.1, 3.0)], 0.044));
@@ -103,6 +104,10 @@ fn neutrinos_that_start_uniform_are_made_up_for() {
             BackScaling::new(&cosmology, 0.02, NeutrinoClustering::Particles { uniform_until }).growth(1e-9);
         start.d1 * (0.6 + 0.4 * start.f1)
     };
-    let omegas = cosmology.omegas();
-    assert_close(growing_mode(0.02) / growing_mode(1e-12) - 1.0, omegas.neutrinos / omegas.matter, 0.06);
+    let (omegas, lag) = (cosmology.omegas(), 3.0 * 0.02 - 2.0 * 0.02f64.powf(1.5));
+    assert_close(
+        growing_mode(0.02) / growing_mode(1e-12) - 1.0,
+        omegas.neutrinos / omegas.matter * (1.0 - lag),
+        0.06,
+    );
 }
