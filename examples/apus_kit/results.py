@@ -76,7 +76,8 @@ class Results:
 
     @cached_property
     def snapshots(self) -> list[Snapshot]:
-        return [read_snapshot(path) for path in sorted(self.folder.glob("*_[0-9][0-9][0-9][0-9].hdf5"))]
+        paths = sorted(self.folder.glob("*_[0-9][0-9][0-9][0-9].hdf5"))
+        return [read_snapshot(path) for path in paths if not path.name.startswith("fof_")]
 
     @property
     def first(self) -> Snapshot:

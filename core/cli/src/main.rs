@@ -1,6 +1,7 @@
 //! The `apus` command.
 
 mod console;
+mod fof;
 mod ics;
 mod linked;
 mod plugins;
@@ -40,6 +41,8 @@ enum Command {
     Convert(Flags),
     /// Write the initial conditions that a run file would generate
     Ics(ics::Command),
+    /// Find the friends-of-friends groups of a snapshot
+    Fof(fof::Command),
     /// Measure power spectra of a snapshot
     Power(power::Command),
     /// List and describe the models on offer
@@ -56,6 +59,7 @@ fn main() -> ExitCode {
         Command::Check { config_only: true, flags } => run::check_config(&flags),
         Command::Convert(flags) => run::convert(&flags),
         Command::Ics(command) => run::on_all_ranks(|ranks| ics::execute(&command, ranks)),
+        Command::Fof(command) => run::on_all_ranks(|ranks| fof::execute(command, ranks)),
         Command::Power(command) => run::on_all_ranks(|ranks| power::execute(command, ranks)),
         Command::Plugins(command) => plugins::execute(command),
     };

@@ -1,5 +1,7 @@
 //! The rules that join several keys.
 
+use std::path::Path;
+
 use crate::error::Result;
 use crate::schema::Reader;
 use crate::sections::span_keys;
@@ -14,6 +16,7 @@ pub(crate) fn check(config: &Config, reader: &Reader) -> Result<()> {
     checker.time()?;
     checker.cosmology()?;
     checker.initial_conditions()?;
+    checker.groups()?;
     checker.solvers()
 }
 
@@ -119,6 +122,21 @@ impl Checker<'_> {
             }
             _ => self.rule(has_particles, path, "must be above 0 with this {}", "neutrinos.method"),
         }
+    }
+
+    fn groups(&self) -> Result<()> {
+        let Some(fof) = &self.config.fof else { return Ok(()) };
+        let are_apart = !fof.attaching_species.iter().any(|species| fof.linking_species.contains(species));
+        let fault = "shares a species with {}; take it out of one";
+        self.rule(are_apart, "fof.attaching_species", fault, "fof.linking_species")?;
+        let has_length = fof.linking_length.is_some() || self.config.cosmology.is_some();
+        self.rule(has_length, "fof.linking_length_ratio", "needs cosmology; give {}", "fof.linking_length")?;
+        let snapshots = &self.config.snapshots;
+        let [ours, theirs] = [
+            Path::new(".").join(&fof.base_name),
+            Path::new(".").join(&snapshots.directory).join(&snapshots.base_name),
+        ];
+        self.rule(ours != theirs, "fof.base_name", "is also {}; change one", "snapshots.base_name")
     }
 
     fn solvers(&self) -> Result<()> {

@@ -80,6 +80,9 @@ pub struct Flags {
     /// End the step of a particle that feedback hits
     #[arg(long, help_heading = PHYSICS)]
     pub sync: bool,
+    /// Find friends-of-friends groups
+    #[arg(short = 'u', long, help_heading = PHYSICS)]
+    pub fof: bool,
     /// Write power spectra
     #[arg(long, help_heading = PHYSICS)]
     pub power: bool,
@@ -120,9 +123,6 @@ pub struct Flags {
     /// Temperatures in snapshots
     #[arg(long, help_heading = MISSING)]
     pub temperature: bool,
-    /// Friends-of-friends groups
-    #[arg(short = 'u', long, help_heading = MISSING)]
-    pub fof: bool,
     /// Lines of sight
     #[arg(long, help_heading = MISSING)]
     pub line_of_sight: bool,

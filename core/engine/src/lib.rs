@@ -4,6 +4,7 @@
 //! [`Plan`]; that loads its particles into a [`Simulation`], which takes steps and writes outputs.
 
 mod error;
+mod groups;
 mod memory;
 mod observer;
 mod output;
@@ -17,6 +18,7 @@ mod time;
 mod wire;
 
 pub use error::{Error, Result};
+pub use groups::of_file::SnapshotGroups;
 pub use observer::{Observer, Progress};
 pub use output::SnapshotSpectra;
 pub use plan::{Options, Plan};

@@ -29,6 +29,7 @@ pub use snapshot::{
     CellContents, CellGrid, Constant, Cosmology, Field, FinishedPart, GravityScheme, HydroScheme,
     ModelProvenance, Part, Policy, SnapshotInfo, SnapshotWriter, Softening, Stretch,
 };
+pub use snapshot::{GroupCatalogue, GroupRow, LabelledCopy};
 pub use store::FieldId;
 pub use table::{Reals, TableFile};
 pub use units::UnitSystem;

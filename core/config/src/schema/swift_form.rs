@@ -1,5 +1,6 @@
 //! The settings that a SWIFT file spells with several keys, or with a special number.
 
+use apus_abi::declarations::{Species, ValueKind};
 use serde_json::Value;
 
 use super::values::{swift_integer, swift_text};
@@ -19,6 +20,8 @@ pub(crate) enum SwiftForm {
     Numbered,
     /// A choice, by a switch for each but the first.
     Switches(&'static [&'static str]),
+    /// Some of the choices, by a list with a 0 or a 1 for each Gadget type.
+    Mask,
     /// A list whose length another key gives; if absent, it is filled with this number.
     Counted(&'static str, f64),
 }
@@ -32,7 +35,7 @@ impl SwiftForm {
         match self {
             Self::Behind(name) | Self::Counted(name, _) => std::slice::from_ref(name),
             Self::Switches(names) => names,
-            Self::Plain | Self::OffAt(_) | Self::Numbered => &[],
+            Self::Plain | Self::OffAt(_) | Self::Numbered | Self::Mask => &[],
         }
     }
 
@@ -51,6 +54,13 @@ impl SwiftForm {
             Self::Numbered => own(place.map(|place| (place + 1).to_string())).into_iter().collect(),
             Self::Switches(names) => {
                 (1..).zip(names).map(|(i, name)| companion(name, (place == Some(i)).into())).collect()
+            }
+            Self::Mask => {
+                let chosen = value.and_then(Value::as_array).map_or(&[][..], Vec::as_slice);
+                let bit =
+                    |place| key.choices.get(place).is_some_and(|&name: &&str| chosen.contains(&name.into()));
+                let bits = (0..Species::COUNT).map(|place| u8::from(bit(place))).collect();
+                own(Some(swift_text(&bits))).into_iter().collect()
             }
             Self::Counted(count, _) => {
                 let length = value.and_then(Value::as_array).map_or(0, Vec::len);
@@ -85,6 +95,7 @@ impl Reader<'_> {
                 Ok(Some((entry, Some((*choice.ok_or_else(fault)?.1).into()))))
             }
             SwiftForm::Switches(names) => self.one_of(names, key),
+            SwiftForm::Mask => self.mask(name, key),
             SwiftForm::Counted(count, fill) => self.counted(name, &key.in_swift_section(count), fill, key),
         }
     }
@@ -116,6 +127,20 @@ impl Reader<'_> {
             }
         }
         Ok(given)
+    }
+
+    fn mask(&mut self, name: &str, key: &Key) -> Result<Given> {
+        let mut numbers = key.clone();
+        numbers.kind = ValueKind::Reals;
+        let Some((entry, Some(Value::Array(bits)))) = self.plain(name, &numbers)? else { return Ok(None) };
+        if bits.len() != Species::COUNT || bits.iter().any(|bit| *bit != 0.0 && *bit != 1.0) {
+            return Err(self.blame_entry(entry, format!("must be {} values, each 0 or 1", Species::COUNT)));
+        }
+        if let Some(place) = (key.choices.len()..bits.len()).find(|&place| bits[place] == 1.0) {
+            return Err(self.blame_entry(entry, format!("cannot include type {place}; set that value to 0")));
+        }
+        let chosen = key.choices.iter().zip(&bits).filter(|&(_, bit)| *bit == 1.0);
+        Ok(Some((entry, Some(chosen.map(|(&name, _)| name).collect()))))
     }
 
     fn counted(&mut self, name: &str, count: &str, fill: f64, key: &Key) -> Result<Given> {

@@ -1,6 +1,7 @@
 //! Every key of the runtime. A field's name is its TOML key, and its doc comment is the key's help.
 
 mod cosmology;
+mod fof;
 mod gravity;
 mod hydro;
 mod initial_conditions;
@@ -11,6 +12,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 pub use cosmology::*;
+pub use fof::*;
 pub use gravity::*;
 pub use hydro::*;
 pub use initial_conditions::*;
@@ -34,6 +36,10 @@ const SELF_GRAVITY: Condition =
 const MASSIVE_NEUTRINOS: Condition = Condition {
     text: "in a cosmology with massive neutrinos",
     holds: |reader, _| cosmology::massive_species(reader) > 0,
+};
+const FOF: Condition = Condition {
+    text: "if a `[fof]` table or `--fof` is given",
+    holds: |reader, _| reader.input.switches.contains("--fof") || reader.input.mentions("fof"),
 };
 const POWER_SPECTRA: Condition = Condition {
     text: "if a `[power_spectra]` table or `--power` is given",
@@ -69,6 +75,8 @@ section! {
         snapshots: Snapshots = key().swift_section("Snapshots"),
         /// The logs of totals and of steps.
         statistics: Statistics = key().swift_section("Statistics"),
+        /// Friends-of-friends groups, if they are on.
+        fof: Option<Fof> = key().swift_section("FOF").when(FOF),
         /// Power spectra, if they are on.
         power_spectra: Option<PowerSpectra> = key().swift_section("PowerSpectrum").when(POWER_SPECTRA),
         /// Checkpoints, and stopping early.

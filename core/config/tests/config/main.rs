@@ -1,6 +1,7 @@
 //! Tests of loading, through the public interface.
 
 mod errors;
+mod groups;
 mod manual;
 mod quantities;
 mod round_trip;

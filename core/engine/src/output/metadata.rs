@@ -154,6 +154,7 @@ pub fn describe(outlook: &Outlook<'_>, index: &CellIndex, generator: Option<&Met
             stars: setup.species.contains(&Species::Stars),
             time_step_limiter: config.time.wake_up_limiter,
             time_step_sync: config.time.synchronization,
+            extra: vec![("fof search".into(), config.fof.is_some().into())],
             ..Policy::default()
         },
         subgrid: recorded(setup, |kind| !is_part_of_scheme(kind)),

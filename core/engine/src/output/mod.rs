@@ -1,6 +1,7 @@
 //! Snapshots, statistics, spectra and the log of steps. None of them changes the run.
 
 mod cell_index;
+mod labels;
 mod metadata;
 mod outlook;
 mod power;
@@ -16,10 +17,11 @@ use apus_ranks::Ranks;
 use apus_tasks::Profile;
 use serde::{Deserialize, Serialize};
 
+pub use self::labels::Labels;
 pub use self::outlook::Outlook;
-pub use self::power::SnapshotSpectra;
+pub use self::power::{SnapshotSpectra, number_in_name};
 use self::timetable::Kind;
-pub use self::timetable::Timetable;
+pub use self::timetable::{Timetable, ticks_of};
 use crate::setup::Setup;
 use crate::time::{END, Present, Tick};
 use crate::{Observer, Result};
@@ -133,6 +135,14 @@ impl Outputs {
                     events.power_spectra = true;
                 }
                 Kind::Snapshot => {
+                    let mut labels = Vec::new();
+                    if let Some(fof) = setup.config.fof.as_ref().filter(|fof| fof.at_snapshots) {
+                        labels.push(
+                            profile.time_all("groups", || write_groups(&outlook, fof, number, observer))?,
+                        );
+                        events.friends_of_friends = true;
+                    }
+                    let outlook = Outlook { labels: &labels, ..outlook };
                     let path = self.timetable.snapshot_path(&entry, number);
                     profile.time_all("snapshots", || {
                         snapshot::write(outlook, &path, self.timetable.in_parts, self.metadata.as_ref())
@@ -160,6 +170,17 @@ impl Outputs {
         logs.flushed = Instant::now();
         Ok(logs.steps.flush()?)
     }
+}
+
+/// Writes the catalogue that goes with a snapshot, and returns the group IDs. Collective.
+fn write_groups(
+    outlook: &Outlook<'_>,
+    given: &apus_config::Fof,
+    number: u32,
+    observer: &mut dyn Observer,
+) -> Result<Labels> {
+    let info = metadata::describe(outlook, &cell_index::CellIndex::new(outlook)?, None);
+    crate::groups::of_run::write(outlook, given, &info, number, observer)
 }
 
 fn open_log<Row>(

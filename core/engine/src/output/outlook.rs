@@ -5,6 +5,7 @@ use apus_abi::plan::Stage;
 use apus_cells::Table;
 use apus_ranks::Ranks;
 
+use super::Labels;
 use crate::Result;
 use crate::setup::Setup;
 use crate::simulation::State;
@@ -20,6 +21,8 @@ pub struct Outlook<'a> {
     pub ranks: &'a Ranks,
     pub state: &'a State,
     pub present: &'a Present,
+    /// What searches at this instant have found.
+    pub labels: &'a [Labels],
 }
 
 impl Outlook<'_> {
@@ -69,6 +72,7 @@ impl Outlook<'_> {
         run(Stage::Potential, frame)?;
         stored.into_iter().for_each(|stored| self.estimate_lag(species, frame, stored));
         self.derive(species, frame);
+        self.labels.iter().for_each(|labels| labels.fill(block, species, rows, layout, frame));
         let a = present.epoch.scale_factor as f32;
         for axis in 0..3 {
             if species == Species::Gas {

@@ -13,7 +13,7 @@ use apus_mesh::PowerSettings;
 use apus_ranks::Ranks;
 use rayon::prelude::*;
 
-pub use self::of_snapshot::SnapshotSpectra;
+pub use self::of_snapshot::{SnapshotSpectra, number_in_name};
 use self::spectra::{Epoch, Particles, Spectra, cube_side};
 use self::weights::{Batch, DENSITIES, ENERGIES, Electrons, apply_delta_f, includes};
 use super::Outlook;

@@ -61,6 +61,11 @@ fn entries(setup: &Setup, schedule: &Schedule, kind: Kind) -> Result<Vec<Entry>>
     Ok(schedule.outputs(setup.config.span(), scale_factor_at)?.into_iter().map(entry).collect())
 }
 
+/// The instants of a schedule, in order.
+pub fn ticks_of(setup: &Setup, schedule: &Schedule) -> Result<Vec<Tick>> {
+    Ok(entries(setup, schedule, Kind::Statistics)?.iter().map(|entry| entry.tick).collect())
+}
+
 impl Timetable {
     /// With `logs_only` there are no snapshots or spectra.
     pub fn new(setup: &Setup, ranks: &Ranks, logs_only: bool) -> Result<Self> {

@@ -7,6 +7,8 @@ use apus_config::Config;
 use apus_host::{CoreField, Layout};
 use apus_sdk::Field;
 
+use crate::groups;
+
 const LENGTH: &str = "a L";
 const VELOCITY: &str = "L t^-1";
 const POTENTIAL: &str = "a^-1 L^2 t^-2";
@@ -85,6 +87,11 @@ pub fn declare(species: Species, config: &Config) -> Vec<CoreField> {
             ));
         }
     }
+    if species != Species::Neutrinos && config.fof.as_ref().is_some_and(|fof| fof.at_snapshots) {
+        let id = scalar(groups::ID_FIELD, groups::ID_HELP).element(Element::I64).output(groups::ID_DATASET);
+        fields.push(private(id.scratch()));
+    }
+    fields.extend(groups::hosts::fields(species, config).into_iter().map(readable));
     if species == Species::Gas && config.hydro.as_ref().is_some_and(|hydro| hydro.split_mass.is_some()) {
         fields.extend(splitting_fields().map(readable));
     }

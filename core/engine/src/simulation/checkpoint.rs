@@ -26,7 +26,7 @@ const FORMAT_VERSION: u32 = 1;
 const PROGRAM_VERSION: &str = env!("CARGO_PKG_VERSION");
 
 /// The keys, or tables of them, that a restart may change.
-const FREE_KEYS: [&str; 12] = [
+const FREE_KEYS: [&str; 13] = [
     "version",
     "run.name",
     "run.threads",
@@ -36,6 +36,7 @@ const FREE_KEYS: [&str; 12] = [
     "initial_conditions",
     "time.min_step",
     "snapshots",
+    "fof",
     "statistics",
     "power_spectra",
     "checkpoints",
@@ -89,7 +90,17 @@ fn physics(config: &Config) -> BTreeMap<String, String> {
         "initial_conditions.periodic".into(),
         config.initial_conditions.periodic.to_string(),
     )]);
-    flatten("", &toml::Value::Table(config.to_toml().parse().unwrap_or_default()), &mut keys);
+    let all = toml::Value::Table(config.to_toml().parse().unwrap_or_default());
+    flatten("", &all, &mut keys);
+    // Groups that models can see are physics.
+    if let Some(fof) =
+        all.get("fof").and_then(toml::Value::as_table).filter(|fof| fof.contains_key("updates"))
+    {
+        let is_output =
+            |key: &str| matches!(key, "at_snapshots" | "base_name" | "first_group_id" | "ungrouped_id");
+        let settings = fof.iter().filter(|(key, _)| !is_output(key));
+        settings.for_each(|(key, value)| flatten(&format!("fof.{key}"), value, &mut keys));
+    }
     keys
 }
 

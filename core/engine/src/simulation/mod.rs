@@ -20,6 +20,7 @@ use serde::{Deserialize, Serialize};
 use self::checkpoint::Resumed;
 use self::watch::Watch;
 pub use self::watch::{Ending, Signals};
+use crate::groups::{self, hosts};
 use crate::output::{Outlook, Outputs};
 use crate::plan::Origin;
 use crate::setup::Setup;
@@ -72,6 +73,7 @@ pub struct Simulation<'a> {
     state: State,
     outputs: Outputs,
     store: Store,
+    group_updates: hosts::Updates,
     /// The count of updates at which the balance is next looked at.
     next_balance: u64,
     workspaces: PerThread<Workspace>,
@@ -106,9 +108,11 @@ impl<'a> Simulation<'a> {
                 (space, forest, state, Outputs::resume(timetable, generator, bookmark))
             }
         };
+        groups::of_run::check(&setup, &space, ranks)?;
         let (next_balance, workspaces) =
             (state.updates + space.summaries.read().root().count(), PerThread::default());
         Ok(Self {
+            group_updates: hosts::Updates::new(&setup)?,
             setup,
             options,
             ranks,
@@ -249,7 +253,13 @@ impl<'a> Simulation<'a> {
             ranks: self.ranks,
             state: &self.state,
             present: &after,
+            labels: &[],
         };
+        let are_groups_due = self.group_updates.are_due((self.state.steps > 0).then_some(previous), tick);
+        if let Some(fof) = self.setup.config.fof.as_ref().filter(|_| are_groups_due) {
+            self.profile.time_all("groups", || hosts::update(&outlook, fof))?;
+            events.friends_of_friends = true;
+        }
         self.outputs.write_due(outlook, self.profile, &mut events, observer)?;
         events.repartition = tick < END && self.balance_if_due(observer)?;
 

@@ -97,7 +97,7 @@ impl SnapshotSpectra {
 }
 
 /// The 12 of `snapshot_0012.hdf5` or `snapshot_0012.0.hdf5`; 0 for other names.
-fn number_in_name(path: &Path) -> u32 {
+pub fn number_in_name(path: &Path) -> u32 {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     name.rsplit_once('_').and_then(|(_, end)| end.split('.').next()?.parse().ok()).unwrap_or(0)
 }

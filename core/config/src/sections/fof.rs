@@ -1,0 +1,98 @@
+//! Friends-of-friends groups.
+
+use apus_abi::declarations::ValueKind;
+use serde_json::Value;
+
+use crate::Schedule;
+use crate::schema::{Condition, Key, Leaf, SwiftForm, choice, key, section};
+
+choice! {
+    /// A species that can be in a group. The order is that of the Gadget types.
+    pub enum GroupSpecies {
+        /// Gas.
+        Gas = "gas",
+        /// Dark matter.
+        DarkMatter = "dark-matter",
+        /// The heavy dark matter around a zoom region.
+        Background = "background",
+        /// Sinks.
+        Sinks = "sinks",
+        /// Stars.
+        Stars = "stars",
+        /// Black holes.
+        BlackHoles = "black-holes",
+    }
+}
+
+impl GroupSpecies {
+    /// Those that attach by default.
+    pub const BARYONS: [Self; 4] = [Self::Gas, Self::Sinks, Self::Stars, Self::BlackHoles];
+}
+
+section! {
+    /// Friends-of-friends groups.
+    pub struct Fof {
+        /// The linking length over the mean spacing of the dark matter. It needs cosmology.
+        linking_length_ratio: f64 =
+            key().positive().default(0.2).swift("linking_length_ratio").swift_form(SwiftForm::OffAt(-1.0)),
+        /// The comoving linking length itself, which wins over the ratio.
+        linking_length: Option<f64> =
+            key().unit("L").positive().swift("absolute_linking_length").swift_form(SwiftForm::OffAt(-1.0)),
+        /// The least number of linking particles in a group.
+        min_group_size: u64 = key().at_least(1.0).default(32).swift("min_group_size"),
+        /// The species whose particles link to each other.
+        linking_species: Vec<GroupSpecies> =
+            key().default(vec!["dark-matter"]).swift("linking_types").swift_form(SwiftForm::Mask),
+        /// The species whose particles join the group of the nearest linking particle within the length.
+        attaching_species: Vec<GroupSpecies> = key()
+            .derived("gas, sinks, stars and black holes, unless they link", |reader, key| {
+                let linking = reader.value(&key.sibling("linking_species"))?.as_array()?;
+                let baryons = GroupSpecies::BARYONS.map(|species| Value::from(species.name()));
+                Some(baryons.into_iter().filter(|name| !linking.contains(name)).collect())
+            })
+            .swift("attaching_types")
+            .swift_form(SwiftForm::Mask),
+        /// The ID of the largest group.
+        first_group_id: u32 = key().default(1).swift("group_id_offset"),
+        /// The group ID of particles that are in none.
+        ungrouped_id: u32 = key().default(2_147_483_647).swift("group_id_default"),
+        /// Write a catalogue with each snapshot, and `FOFGroupIDs` into it.
+        at_snapshots: bool = key().default(true).swift("Snapshots:invoke_fof").swift_default(false),
+        /// Catalogues are named `BASE_NAME_0000.hdf5` and so on, with the number of their snapshot.
+        base_name: String = key().default("fof").swift("basename"),
+        /// When the fields that tell models of a particle's group are brought up to date.
+        updates: Option<Schedule> = key().when(Condition {
+            text: "if a `[fof.updates]` table is given",
+            holds: |reader, _| reader.input.mentions("fof.updates"),
+        }),
+    }
+}
+
+/// The same as an empty table.
+impl Default for Fof {
+    fn default() -> Self {
+        Self {
+            linking_length_ratio: 0.2,
+            linking_length: None,
+            min_group_size: 32,
+            linking_species: vec![GroupSpecies::DarkMatter],
+            attaching_species: GroupSpecies::BARYONS.to_vec(),
+            first_group_id: 1,
+            ungrouped_id: i32::MAX as u32,
+            at_snapshots: true,
+            base_name: "fof".into(),
+            updates: None,
+        }
+    }
+}
+
+impl Leaf for Vec<GroupSpecies> {
+    fn typed(mut key: Key) -> Key {
+        (key.kind, key.choices) = (ValueKind::Texts, GroupSpecies::NAMES);
+        key
+    }
+
+    fn from_value(value: Value) -> Result<Self, String> {
+        value.as_array().into_iter().flatten().cloned().map(GroupSpecies::from_value).collect()
+    }
+}
