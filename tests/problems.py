@@ -11,6 +11,30 @@ initial_conditions.periodic = false
 constants.gravitational_constant = 1
 gravity.softening = 0.01
 """
+# A SWIFT parameter file for ics.hdf5, which ends within its `Snapshots` section.
+SWIFT_GAS = """
+InternalUnitSystem:
+  UnitMass_in_cgs: 1
+  UnitLength_in_cgs: 1
+  UnitVelocity_in_cgs: 1
+  UnitCurrent_in_cgs: 1
+  UnitTemp_in_cgs: 1
+TimeIntegration:
+  time_begin: 0
+  time_end: 4e-3
+  dt_min: 1e-9
+  dt_max: 1e-3
+InitialConditions:
+  file_name: ics.hdf5
+  periodic: 1
+SPH:
+  resolution_eta: 1.2348
+  CFL_condition: 0.1
+Statistics:
+  delta_time: 1
+Snapshots:
+  basename: snap
+"""
 
 
 def one_step(duration=1e-9):

@@ -1,5 +1,6 @@
 //! `apus run`, `check` and `convert`.
 
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use apus_config::{Checkpoints, Config, Flags, Input};
@@ -85,6 +86,16 @@ pub fn run(flags: &Flags, ranks: &Ranks, check_only: bool) -> Outcome {
 
     let options =
         Options { instructions, restart: flags.restart, overwrite: flags.overwrite, no_io: flags.no_io };
+    if let Some(path) = &flags.output_params {
+        let plan = Plan::new(
+            config,
+            &catalogue,
+            Options { overwrite: true, no_io: true, ..options },
+            ranks,
+            console,
+        )?;
+        return if ranks.is_root() { write_selection(&plan, path, flags.overwrite, console) } else { Ok(()) };
+    }
     let profile = Profile::new(parallel.timeline_file.is_some() || parallel.task_graph_file.is_some());
     let mut simulation =
         Simulation::load(Plan::new(config, &catalogue, options, ranks, console)?, ranks, &profile, console)?;
@@ -112,6 +123,17 @@ pub fn run(flags: &Flags, ranks: &Ranks, check_only: bool) -> Outcome {
         .iter()
         .filter(|_| ending == Ending::TimeLimit && ranks.is_root())
         .try_for_each(|command| resubmit(command))
+}
+
+fn write_selection(plan: &Plan, path: &Path, overwrite: bool, observer: &mut dyn Observer) -> Outcome {
+    let name = path.display();
+    if path.exists() && !overwrite {
+        return Err(format!("{name} exists; choose another name, or pass --overwrite").into());
+    }
+    std::fs::write(path, plan.selection_template(path.extension().is_some_and(|ending| ending == "toml")))
+        .map_err(|error| format!("cannot write {name}: {error}; choose another place"))?;
+    observer.note(&format!("wrote {name}"));
+    Ok(())
 }
 
 /// The user wrote this text as a shell command, and nothing is added to it.

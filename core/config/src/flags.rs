@@ -51,6 +51,9 @@ pub struct Flags {
     /// Write no snapshots and no checkpoints
     #[arg(long)]
     pub no_io: bool,
+    /// List the run's snapshot fields as a selection, in TOML if FILE ends in .toml, then exit
+    #[arg(short, long, value_name = "FILE")]
+    pub output_params: Option<PathBuf>,
     /// Pin threads to cores
     #[arg(short = 'a', long)]
     pub pin: bool,
@@ -83,6 +86,9 @@ pub struct Flags {
     /// Find friends-of-friends groups
     #[arg(short = 'u', long, help_heading = PHYSICS)]
     pub fof: bool,
+    /// Write lines of sight
+    #[arg(long, help_heading = PHYSICS)]
+    pub line_of_sight: bool,
     /// Write power spectra
     #[arg(long, help_heading = PHYSICS)]
     pub power: bool,
@@ -123,9 +129,6 @@ pub struct Flags {
     /// Temperatures in snapshots
     #[arg(long, help_heading = MISSING)]
     pub temperature: bool,
-    /// Lines of sight
-    #[arg(long, help_heading = MISSING)]
-    pub line_of_sight: bool,
     /// Lightcones
     #[arg(long, help_heading = MISSING)]
     pub lightcone: bool,
@@ -135,9 +138,6 @@ pub struct Flags {
     /// The continuous data stream
     #[arg(long, help_heading = MISSING)]
     pub csds: bool,
-    /// Write a file that selects snapshot fields
-    #[arg(short, long, value_name = "FILE", help_heading = MISSING)]
-    pub output_params: Option<PathBuf>,
 
     /// Accepted and ignored.
     #[command(flatten)]
@@ -208,7 +208,6 @@ impl Flags {
             ("--lightcone", self.lightcone),
             ("--velociraptor", self.velociraptor),
             ("--csds", self.csds),
-            ("--output-params", self.output_params.is_some()),
         ];
         let given = all.into_iter().filter_map(|(name, on)| on.then_some(name));
         given.flat_map(|name| RULES.implied_by(name).chain([name])).collect()

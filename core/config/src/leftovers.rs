@@ -37,7 +37,7 @@ pub(crate) fn refuse(input: &Input, available: &[ModelInfo]) -> Result<()> {
                 _ => continue,
             }
         }
-        if !keys.iter().any(|key| key.path == entry.name || key.flag == Some(&entry.name)) {
+        if !keys.iter().any(|key| key.matches(&entry.name) || key.flag == Some(&entry.name)) {
             unknown_toml_name(entry, &keys, available)
                 .map_or(Ok(()), |message| Err(entry.origin.error(message)))?;
         }
@@ -133,7 +133,10 @@ fn needed_for(key: &Key, reader: &Reader) -> Option<String> {
 }
 
 fn unread_key(entry: &Entry, keys: &[Key], reader: &Reader) -> Option<String> {
-    let key = keys.iter().find(|key| key.path == entry.name || key.flag == Some(&entry.name))?;
+    let key = &mut keys.iter().find(|key| key.matches(&entry.name) || key.flag == Some(&entry.name))?.clone();
+    if key.toml_only {
+        key.path.clone_from(&entry.name);
+    }
     Some(format!("`{}` has no effect: it is read only {}", entry.name, needed_for(key, reader)?))
 }
 

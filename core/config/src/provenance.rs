@@ -90,7 +90,7 @@ fn resolved_toml(reader: &Reader) -> String {
     blocks.collect::<Vec<_>>().join("\n")
 }
 
-fn toml_key(name: &str) -> String {
+pub(crate) fn toml_key(name: &str) -> String {
     let bare = !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_' || c == '-');
     if bare { name.into() } else { serde_json::Value::from(name).to_string() }
 }

@@ -64,6 +64,7 @@ impl Plan {
         };
         let setup = Setup::new(config, outline, catalogue, options.instructions)?;
         let timetable = Timetable::new(&setup, ranks, options.no_io)?;
+        timetable.warnings.iter().for_each(|warning| observer.warn(warning));
         if let Origin::Start(start) = &origin {
             start.check(&setup)?;
             if !options.overwrite {
@@ -78,6 +79,11 @@ impl Plan {
         }
         describe(&setup, ranks, observer)?;
         Ok(Self { setup, origin, timetable, store, options })
+    }
+
+    /// A selection of every field that the run can write, in TOML or in SWIFT's form.
+    pub fn selection_template(&self, as_toml: bool) -> String {
+        crate::output::selection::template(&self.setup, as_toml)
     }
 }
 

@@ -9,6 +9,7 @@
 //! | write initial conditions | [`IcWriter`] |
 //! | write a snapshot | [`SnapshotWriter`] |
 //! | write it as a file per rank | [`SnapshotWriter::create_part`] |
+//! | write lines of sight | [`SightLineWriter`] |
 //! | write `statistics.txt` and `timesteps.txt` | [`StatisticsLog`], [`TimestepLog`] |
 
 mod error;
@@ -26,11 +27,12 @@ pub use ics::{IcHeader, IcWriter, InitialConditions};
 pub use logs::{Log, StatisticsLog, StatisticsRow, StepEvents, TimestepHeader, TimestepLog, TimestepRow};
 pub use number::Number;
 pub use snapshot::{
-    CellContents, CellGrid, Constant, Cosmology, Field, FinishedPart, GravityScheme, HydroScheme,
-    ModelProvenance, Part, Policy, SnapshotInfo, SnapshotWriter, Softening, Stretch,
+    CellContents, CellGrid, Constant, Cosmology, Field, FinishedPart, GravityScheme, HydroScheme, Lossy,
+    ModelProvenance, Part, Policy, SightLine, SightLineWriter, SnapshotInfo, SnapshotWriter, Softening,
+    Stretch,
 };
 pub use snapshot::{GroupCatalogue, GroupRow, LabelledCopy};
-pub use store::FieldId;
+pub use store::{FieldId, Precision};
 pub use table::{Reals, TableFile};
 pub use units::UnitSystem;
 pub use value::{Attributes, MetadataGroup, Value};

@@ -58,6 +58,8 @@ pub(crate) struct Key {
     pub condition: Option<Condition>,
     /// Those of the tables around it, outermost first.
     pub outer_conditions: Vec<Condition>,
+    /// Whether it, and all within it, has no SWIFT name.
+    pub toml_only: bool,
     swift_section: &'static str,
     swift_tag: &'static str,
     inline: bool,
@@ -83,6 +85,7 @@ pub(crate) fn key() -> Key {
         flag: None,
         condition: None,
         outer_conditions: Vec::new(),
+        toml_only: false,
         swift_section: "",
         swift_tag: "",
         inline: false,
@@ -183,6 +186,11 @@ impl Key {
         Self { inline: true, ..self }
     }
 
+    /// For a table whose name the user chooses: SWIFT's names do not reach its keys.
+    pub fn toml_only(self) -> Self {
+        Self { toml_only: true, ..self }
+    }
+
     /// Places the declaration in a table.
     pub fn within(mut self, table: &Self, name: &str, help: &str) -> Self {
         self.path = match (self.inline, table.path.is_empty()) {
@@ -195,6 +203,10 @@ impl Key {
         if self.swift_section.is_empty() {
             self.swift_section = table.swift_section;
         }
+        if table.toml_only {
+            (self.toml_only, self.swift_form) = (true, SwiftForm::Plain);
+            (self.swift, self.swift_cosmological, self.swift_default) = (None, None, None);
+        }
         let complete = |name: &String| self.in_swift_section(&name.replace("{}", table.swift_tag));
         (self.swift, self.swift_cosmological) =
             (self.swift.as_ref().map(complete), self.swift_cosmological.as_ref().map(complete));
@@ -206,6 +218,13 @@ impl Key {
             return name.into();
         }
         format!("{}:{name}", self.swift_section)
+    }
+
+    /// Whether this is its path, with any words in place of `NAME`, `SPECIES` and `FIELD`.
+    pub fn matches(&self, path: &str) -> bool {
+        let fits = |(own, given)| own == given || matches!(own, "NAME" | "SPECIES" | "FIELD");
+        let (own, given) = (self.path.split('.'), path.split('.'));
+        own.clone().count() == given.clone().count() && own.zip(given).all(fits)
     }
 
     pub fn table(&self) -> &str {

@@ -104,7 +104,7 @@ impl Reader<'_> {
         self.claim(name).map(|entry| Ok((entry, Some(self.convert_entry(entry, key)?)))).transpose()
     }
 
-    fn integer(&mut self, name: &str) -> Result<Option<(usize, i64)>> {
+    pub fn integer(&mut self, name: &str) -> Result<Option<(usize, i64)>> {
         let Some(entry) = self.claim(name) else { return Ok(None) };
         let Raw::Swift(text) = &self.input.entries[entry].raw else { return Ok(None) };
         let number =

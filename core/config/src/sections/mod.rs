@@ -7,6 +7,8 @@ mod hydro;
 mod initial_conditions;
 mod outputs;
 mod parallel;
+mod selections;
+mod sight_lines;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -18,6 +20,8 @@ pub use hydro::*;
 pub use initial_conditions::*;
 pub use outputs::*;
 pub use parallel::*;
+pub use selections::*;
+pub use sight_lines::*;
 
 use crate::schema::{Condition, Reader, key, section};
 use crate::{Constants, Model, Provenance, Span, UnitSystem};
@@ -73,6 +77,8 @@ section! {
         neutrinos: Option<Neutrinos> = key().swift_section("Neutrino").when(MASSIVE_NEUTRINOS),
         /// Snapshots.
         snapshots: Snapshots = key().swift_section("Snapshots"),
+        /// Lines of sight, if they are on.
+        lines_of_sight: Option<LinesOfSight> = key().swift_section("LineOfSight").when(LINES_OF_SIGHT),
         /// The logs of totals and of steps.
         statistics: Statistics = key().swift_section("Statistics"),
         /// Friends-of-friends groups, if they are on.

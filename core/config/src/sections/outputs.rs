@@ -1,11 +1,12 @@
 //! What a run writes, and when.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use apus_abi::declarations::ValueKind;
+use apus_abi::declarations::{Species, ValueKind};
 use serde_json::Value;
 
-use super::{COSMOLOGICAL, STATIC, span};
+use super::{COSMOLOGICAL, Filters, Fractions, STATIC, Selection, span};
 use crate::error::{Result, suggest};
 use crate::schedule::{Axis, Schedule, Times};
 use crate::schema::{Condition, Key, Leaf, Reader, Setting, SwiftForm, choice, key, section};
@@ -54,10 +55,27 @@ section! {
         compression: u8 = key().at_most(9.0).default(0).swift("compression"),
         /// Under MPI, write a file per rank and a virtual file that joins them.
         file_per_rank: bool = key().default(false).swift("distributed"),
+        /// Lower every coordinate that is nearer than this to the upper edge of the box.
+        distance_from_edge: Option<f64> = key()
+            .unit("L")
+            .at_least(0.0)
+            .swift("delta_from_edge")
+            .swift_form(SwiftForm::Behind("use_delta_from_edge")),
+        /// A shell command to run after each, with its base name and its number as further arguments.
+        command: Option<String> = key().swift("dump_command").swift_form(SwiftForm::Behind("run_on_dump")),
+        /// A file of selections in SWIFT's format.
+        selection_file: Option<PathBuf> =
+            key().swift("select_output").swift_form(SwiftForm::Behind("select_output_on")),
         /// When they are written.
         schedule: Schedule = key().inline(),
         /// The units that they are written in.
         units: UnitSystem = key(),
+        /// The fraction of a species that is kept, drawn anew for each snapshot.
+        subsample: Fractions = key(),
+        /// How a dataset is written in the snapshots that name no selection; `default` stands for those not named.
+        fields: [Filters; Species::COUNT] = key(),
+        /// Further sorts of snapshot, by name.
+        selections: BTreeMap<String, Selection> = key(),
     }
 
     /// The logs of totals and of steps.
@@ -164,12 +182,13 @@ section! {
                 holds: |reader, key| has(reader, key, "scale_factor_ratio"),
             }),
         /// Add an output at the start.
-        at_start: bool = key().derived("`true`, unless there is a `list_file`", implied),
+        at_start: bool = key().derived(IMPLIED, implied),
         /// Add an output at the end.
-        at_end: bool = key().derived("`true`, unless there is a `list_file`", implied),
+        at_end: bool = key().derived(IMPLIED, implied),
     }
 }
 
+const IMPLIED: &str = "`true`, but not with a `list_file` or in a selection";
 const LISTS: [&str; 4] = ["times", "redshifts", "scale_factors", "list_file"];
 
 fn has(reader: &Reader, key: &Key, sibling: &str) -> bool {
@@ -194,7 +213,8 @@ fn implied(reader: &Reader, key: &Key) -> Option<Value> {
     if reader.is_swift() && key.table() == "power_spectra" {
         return reader.value(&format!("snapshots.{}", key.name())).cloned();
     }
-    Some((!has(reader, key, "list_file")).into())
+    let is_extra = key.toml_only || (reader.is_swift() && key.table() == "lines_of_sight");
+    Some((!is_extra && !has(reader, key, "list_file")).into())
 }
 
 impl Setting for Schedule {

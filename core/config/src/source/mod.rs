@@ -1,7 +1,7 @@
 //! The first stage of loading: files and flags become one list of entries, in which the last wins.
 
 mod presets;
-mod swift_file;
+pub(crate) mod swift_file;
 mod toml_file;
 
 use std::collections::{BTreeMap, BTreeSet};

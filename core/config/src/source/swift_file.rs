@@ -6,7 +6,7 @@ use std::path::Path;
 use super::{Entry, Raw};
 use crate::error::{Origin, Result};
 
-pub(super) fn parse(text: &str, file: &Path, warnings: &mut Vec<String>) -> Result<Vec<Entry>> {
+pub(crate) fn parse(text: &str, file: &Path, warnings: &mut Vec<String>) -> Result<Vec<Entry>> {
     let mut entries = Vec::new();
     let mut first_lines = HashMap::new();
     let mut section = None;

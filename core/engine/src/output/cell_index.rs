@@ -7,6 +7,7 @@ use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
 use super::Outlook;
+use super::conversion::written_positions;
 use crate::Result;
 
 /// The grid aims at this many particles in a cell.
@@ -41,7 +42,7 @@ pub struct CellIndex {
 }
 
 /// The run's box; or without one, a cube about the origin that holds every particle. Collective.
-fn extent(outlook: &Outlook<'_>) -> Result<Bounds> {
+pub fn extent(outlook: &Outlook<'_>) -> Result<Bounds> {
     if let Some(high) = outlook.setup.outline.box_size {
         return Ok(Bounds { low: [0.0; 3], high });
     }
@@ -80,15 +81,17 @@ fn pieces_of(
     outlook: &Outlook<'_>,
     grid: &CellGrid,
     block: u32,
+    keeps: &impl Fn(Species, u64) -> bool,
     scratch: &mut Table,
 ) -> Result<Vec<(Piece, Vec<u32>)>> {
     let mut pieces: Vec<(Piece, Vec<u32>)> = Vec::new();
     for (species, table) in
         outlook.space.read_predicted(block, outlook.setup, outlook.present, scratch)?.tables()
     {
-        let positions = outlook.positions(species, table);
-        let mut placed: Vec<_> =
-            positions.iter().zip(0..).map(|(&position, row)| (cell_of(grid, position), row)).collect();
+        let positions = written_positions(outlook, species, table);
+        let ids = table.get::<u64>(outlook.setup.columns(species).id);
+        let kept = positions.iter().zip(0..).filter(|&(_, row)| keeps(species, ids[row as usize]));
+        let mut placed: Vec<_> = kept.map(|(&position, row)| (cell_of(grid, position), row)).collect();
         placed.sort_by_key(|&(cell, _)| cell);
         for members in placed.chunk_by(|a, b| a.0 == b.0) {
             let rows: Vec<u32> = members.iter().map(|&(_, row)| row).collect();
@@ -120,19 +123,23 @@ fn fill_grid(grid: &mut CellGrid, species: &[Species], pieces: &[Piece]) {
 }
 
 impl CellIndex {
-    /// Collective.
+    /// Of all particles. Collective.
     pub fn new(outlook: &Outlook<'_>) -> Result<Self> {
+        Self::of_some(outlook, |_, _| true)
+    }
+
+    /// Of the particles that are kept, by their species and ID. Collective.
+    pub fn of_some(outlook: &Outlook<'_>, keeps: impl Fn(Species, u64) -> bool + Sync) -> Result<Self> {
         let extent = extent(outlook)?;
         let mut grid = empty_grid(
             &extent,
             outlook.setup.outline.dimension,
             outlook.space.summaries.read().root().count(),
         );
-        let of_blocks = outlook
-            .space
-            .mine
-            .par_iter()
-            .map_init(Table::default, |scratch, &block| pieces_of(outlook, &grid, block, scratch));
+        let of_blocks =
+            outlook.space.mine.par_iter().map_init(Table::default, |scratch, &block| {
+                pieces_of(outlook, &grid, block, &keeps, scratch)
+            });
         let mut mine: Vec<_> = of_blocks.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
         mine.sort_by_key(|(piece, _)| piece.key());
         let mut pieces =

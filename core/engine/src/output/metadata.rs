@@ -114,6 +114,18 @@ fn cosmology(outlook: &Outlook<'_>, cosmology: &apus_cosmology::Cosmology) -> ap
 }
 
 pub fn describe(outlook: &Outlook<'_>, index: &CellIndex, generator: Option<&MetadataGroup>) -> SnapshotInfo {
+    let counts =
+        Species::ALL.map(|species| outlook.setup.species.contains(&species).then(|| index.count(species)));
+    describe_run(outlook, index.box_size, counts, generator)
+}
+
+/// For a file that has no cell index.
+pub fn describe_run(
+    outlook: &Outlook<'_>,
+    box_size: [f64; 3],
+    counts: [Option<u64>; Species::COUNT],
+    generator: Option<&MetadataGroup>,
+) -> SnapshotInfo {
     let (setup, epoch) = (outlook.setup, &outlook.present.epoch);
     let config = &setup.config;
     SnapshotInfo {
@@ -121,17 +133,18 @@ pub fn describe(outlook: &Outlook<'_>, index: &CellIndex, generator: Option<&Met
         time: epoch.time,
         scale_factor: epoch.scale_factor,
         tick: setup.clock.tick,
-        box_size: index.box_size,
+        box_size,
         dimension: setup.outline.dimension,
         periodic: config.initial_conditions.periodic,
         shift: config.initial_conditions.shift,
-        counts: Species::ALL.map(|species| setup.species.contains(&species).then(|| index.count(species))),
+        counts,
         initial_masses: std::array::from_fn(|kind| {
             outlook.state.masses.0[kind] / setup.outline.counts[kind].max(1) as f64
         }),
         internal_units: config.units.factors().into(),
         snapshot_units: Some(config.snapshots.units.factors().into()),
         gzip: config.snapshots.compression,
+        header: Attributes::new(),
         constants: config
             .constants
             .iter()
@@ -154,6 +167,7 @@ pub fn describe(outlook: &Outlook<'_>, index: &CellIndex, generator: Option<&Met
             stars: setup.species.contains(&Species::Stars),
             time_step_limiter: config.time.wake_up_limiter,
             time_step_sync: config.time.synchronization,
+            line_of_sight: config.lines_of_sight.is_some(),
             extra: vec![("fof search".into(), config.fof.is_some().into())],
             ..Policy::default()
         },

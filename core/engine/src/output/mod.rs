@@ -1,10 +1,14 @@
 //! Snapshots, statistics, spectra and the log of steps. None of them changes the run.
 
 mod cell_index;
+mod command;
+mod conversion;
 mod labels;
 mod metadata;
 mod outlook;
 mod power;
+pub mod selection;
+mod sight_lines;
 mod snapshot;
 mod statistics;
 mod timetable;
@@ -123,6 +127,17 @@ impl Outputs {
             let present = &Present::new(setup, settled, entry.tick);
             let outlook = Outlook { present, ..outlook };
             match entry.kind {
+                Kind::SightLines => {
+                    let Some(lines) = &self.timetable.sight_lines else { continue };
+                    let path = lines.path(&entry.suffix(number));
+                    profile
+                        .time_all("lines of sight", || lines.write(outlook, &path, self.metadata.as_ref()))?;
+                    observer.note(&format!(
+                        "wrote {} at {}",
+                        path.display(),
+                        setup.describe_tick(entry.tick)
+                    ));
+                }
                 Kind::Statistics => {
                     let row = profile.time_all("statistics", || statistics::measure(outlook))?;
                     self.logs.iter_mut().try_for_each(|logs| {
@@ -144,8 +159,9 @@ impl Outputs {
                     }
                     let outlook = Outlook { labels: &labels, ..outlook };
                     let path = self.timetable.snapshot_path(&entry, number);
+                    let (selection, in_parts) = (self.timetable.selection(&entry), self.timetable.in_parts);
                     profile.time_all("snapshots", || {
-                        snapshot::write(outlook, &path, self.timetable.in_parts, self.metadata.as_ref())
+                        snapshot::write(outlook, &path, in_parts, self.metadata.as_ref(), selection, number)
                     })?;
                     observer.note(&format!(
                         "wrote {} at {}",
@@ -153,6 +169,11 @@ impl Outputs {
                         setup.describe_tick(entry.tick)
                     ));
                     events.snapshot = true;
+                    if let Some(text) =
+                        setup.config.snapshots.command.as_ref().filter(|_| outlook.ranks.is_root())
+                    {
+                        command::run(text, [&selection.base_name, &entry.suffix(number)], &path, observer);
+                    }
                 }
             }
         }

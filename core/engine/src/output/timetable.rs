@@ -1,21 +1,27 @@
 //! When each output is due.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-use apus_config::{Axis, Moment, Schedule};
+use apus_config::{Axis, DEFAULT_SELECTION, Moment, Schedule, Times};
 use apus_ranks::Ranks;
 use serde::{Deserialize, Serialize};
 
+use super::selection::Selection;
+use super::sight_lines::SightLines;
 use crate::Result;
 use crate::error::refuse;
 use crate::setup::Setup;
 use crate::time::{END, Tick};
 
+/// Snapshots of different schedules that are within this many ticks, 10⁻¹² of the run, are one.
+const COINCIDENT: Tick = END / 1_000_000_000_000;
+
 /// At one tick, outputs are written in this order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Kind {
+    SightLines,
     Statistics,
     Power,
     Snapshot,
@@ -27,6 +33,15 @@ pub struct Entry {
     pub kind: Kind,
     /// What a list file calls it instead.
     label: Option<i64>,
+    /// The sort of snapshot, if not the default.
+    selection: Option<String>,
+}
+
+impl Entry {
+    /// What follows the base name of its file, given its number.
+    pub fn suffix(&self, number: u32) -> String {
+        self.label.map_or(format!("{number:04}"), |label| label.to_string())
+    }
 }
 
 /// The outputs still to come, and the numbers that they will have.
@@ -35,8 +50,10 @@ pub struct Timetable {
     entries: Vec<Entry>,
     /// How many of each kind have been written.
     pub written: BTreeMap<Kind, u32>,
-    folder: PathBuf,
-    base_name: String,
+    selections: BTreeMap<String, Selection>,
+    pub sight_lines: Option<SightLines>,
+    /// What the user should be told before the run.
+    pub warnings: Vec<String>,
     /// Whether each rank writes a file of its own.
     pub in_parts: bool,
 }
@@ -56,7 +73,7 @@ fn entries(setup: &Setup, schedule: &Schedule, kind: Kind) -> Result<Vec<Entry>>
             Moment::During => setup.clock.tick_at(output.at),
             Moment::End => END,
         };
-        Entry { tick, kind, label: output.label }
+        Entry { tick, kind, label: output.label, selection: output.selection }
     };
     Ok(schedule.outputs(setup.config.span(), scale_factor_at)?.into_iter().map(entry).collect())
 }
@@ -66,11 +83,51 @@ pub fn ticks_of(setup: &Setup, schedule: &Schedule) -> Result<Vec<Tick>> {
     Ok(entries(setup, schedule, Kind::Statistics)?.iter().map(|entry| entry.tick).collect())
 }
 
+/// The snapshots of the main schedule, and those of each selection's own that fall at other times.
+fn snapshot_entries(
+    setup: &Setup,
+    selections: &BTreeMap<String, apus_config::Selection>,
+) -> Result<Vec<Entry>> {
+    let mut all = entries(setup, &setup.config.snapshots.schedule, Kind::Snapshot)?;
+    for (name, selection) in selections {
+        let taken: BTreeSet<_> = all.iter().map(|entry| entry.tick).collect();
+        for mut entry in entries(setup, &selection.schedule, Kind::Snapshot)? {
+            entry.selection.get_or_insert_with(|| name.clone());
+            if taken.range(entry.tick.saturating_sub(COINCIDENT)..=entry.tick + COINCIDENT).next().is_none() {
+                all.push(entry);
+            }
+        }
+    }
+    if let Some(name) =
+        all.iter().filter_map(|entry| entry.selection.as_ref()).find(|&name| !selections.contains_key(name))
+    {
+        let known = selections.keys().map(String::as_str).collect::<Vec<_>>().join(", ");
+        refuse!(
+            "the list of snapshots names the selection `{name}`, which is not defined; define it, or use one of {known}"
+        );
+    }
+    Ok(all)
+}
+
+/// As in SWIFT, a regular series of lines of sight has no output at the start unless one is asked for.
+fn sight_line_entries(setup: &Setup, schedule: &Schedule) -> Result<Vec<Entry>> {
+    let mut all = entries(setup, schedule, Kind::SightLines)?;
+    all.retain(|entry| entry.tick > 0 || schedule.at_start || matches!(schedule.times, Times::List { .. }));
+    Ok(all)
+}
+
 impl Timetable {
     /// With `logs_only` there are no snapshots or spectra.
     pub fn new(setup: &Setup, ranks: &Ranks, logs_only: bool) -> Result<Self> {
         let config = &setup.config;
-        let mut all = entries(setup, &config.snapshots.schedule, Kind::Snapshot)?;
+        let (mut warnings, mut selections, mut sight_lines) = (Vec::new(), BTreeMap::new(), None);
+        let mut all = Vec::new();
+        if !logs_only {
+            super::conversion::check_distance_from_edge(setup)?;
+            let given = config.snapshots.all_selections(&mut warnings)?;
+            selections = Selection::resolve(setup, &given, &mut warnings)?;
+            all = snapshot_entries(setup, &given)?;
+        }
         if let Some(spectra) = &config.power_spectra {
             super::power::check(setup, spectra, ranks)?;
             let with_snapshots = all
@@ -80,43 +137,62 @@ impl Timetable {
             all.extend(with_snapshots.collect::<Vec<_>>());
             all.extend(entries(setup, &spectra.schedule, Kind::Power)?);
         }
+        if let Some(given) = &config.lines_of_sight {
+            sight_lines = Some(SightLines::new(setup, given, &mut warnings)?);
+            all.extend(sight_line_entries(setup, &given.schedule)?);
+        }
         all.retain(|_| !logs_only);
         all.extend(entries(setup, &config.statistics.schedule, Kind::Statistics)?);
         all.sort_by_key(|entry| (entry.tick, entry.kind));
         all.dedup_by_key(|entry| (entry.tick, entry.kind));
         all.reverse();
-        let given = &config.snapshots;
-        let folder =
-            if given.directory.as_os_str() == "." { PathBuf::new() } else { given.directory.clone() };
-        Ok(Self {
+        let timetable = Self {
             entries: all,
             written: BTreeMap::new(),
-            folder,
-            base_name: given.base_name.clone(),
-            in_parts: given.file_per_rank && ranks.size() > 1,
-        })
+            selections,
+            sight_lines,
+            warnings,
+            in_parts: config.snapshots.file_per_rank && ranks.size() > 1,
+        };
+        let mut seen = BTreeSet::new();
+        if let Some(path) = timetable.files().find(|path| !seen.insert(path.clone())) {
+            refuse!(
+                "two outputs would be named {}; give them different labels or base names",
+                path.display()
+            );
+        }
+        Ok(timetable)
+    }
+
+    /// The sort of a snapshot.
+    pub fn selection(&self, entry: &Entry) -> &Selection {
+        &self.selections[entry.selection.as_deref().unwrap_or(DEFAULT_SELECTION)]
     }
 
     /// The file of a snapshot, given its number. The parts of one have a folder to themselves.
     pub fn snapshot_path(&self, entry: &Entry, number: u32) -> PathBuf {
-        let name = format!(
-            "{}_{}",
-            self.base_name,
-            entry.label.map_or(format!("{number:04}"), |label| label.to_string())
-        );
-        (if self.in_parts { self.folder.join(&name) } else { self.folder.clone() }).join(name + ".hdf5")
+        let Selection { folder, base_name, .. } = self.selection(entry);
+        let name = format!("{base_name}_{}", entry.suffix(number));
+        (if self.in_parts { folder.join(&name) } else { folder.clone() }).join(name + ".hdf5")
     }
 
-    fn snapshots(&self) -> impl Iterator<Item = PathBuf> {
-        let entries = self.entries.iter().rev().filter(|entry| entry.kind == Kind::Snapshot);
-        entries
-            .zip(self.written.get(&Kind::Snapshot).copied().unwrap_or(0)..)
-            .map(|(entry, number)| self.snapshot_path(entry, number))
+    /// The outputs of a kind that are still to come, with their numbers.
+    fn coming(&self, kind: Kind) -> impl Iterator<Item = (&Entry, u32)> {
+        let entries = self.entries.iter().rev().filter(move |entry| entry.kind == kind);
+        entries.zip(self.written.get(&kind).copied().unwrap_or(0)..)
     }
 
-    /// Refuses to replace a snapshot of an earlier run.
+    /// Those of the snapshots and lines of sight still to come.
+    fn files(&self) -> impl Iterator<Item = PathBuf> {
+        let lines = self.coming(Kind::SightLines);
+        let lines =
+            lines.filter_map(|(entry, number)| Some(self.sight_lines.as_ref()?.path(&entry.suffix(number))));
+        self.coming(Kind::Snapshot).map(|(entry, number)| self.snapshot_path(entry, number)).chain(lines)
+    }
+
+    /// Refuses to replace an output of an earlier run.
     pub fn check_fresh(&self) -> Result<()> {
-        match self.snapshots().find(|path| path.exists()) {
+        match self.files().find(|path| path.exists()) {
             Some(path) => refuse!(
                 "{} exists, and this run would replace it; move it away, or pass --overwrite",
                 path.display()
@@ -125,22 +201,28 @@ impl Timetable {
         }
     }
 
-    /// Makes sure that the first snapshot, however late, can be written.
+    /// Makes sure that the first file of each sort, however late, can be written.
     pub fn check_writable(&self) -> Result<()> {
-        let probe = self.folder.join(format!("{}.probe", self.base_name));
-        let folder = probe.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let attempt = || {
-            std::fs::create_dir_all(folder)
+        let selections = self.coming(Kind::Snapshot).map(|(entry, _)| self.selection(entry));
+        let mut places: BTreeSet<_> =
+            selections.map(|sort| ("snapshots", &sort.folder, &sort.base_name)).collect();
+        let lines = self.coming(Kind::SightLines).next().and(self.sight_lines.as_ref());
+        places.extend(lines.map(|lines| ("lines of sight", &lines.folder, &lines.base_name)));
+        for (outputs, folder, base_name) in places {
+            let probe = folder.join(format!("{base_name}.probe"));
+            let folder =
+                probe.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+            let attempt = std::fs::create_dir_all(folder)
                 .and_then(|()| std::fs::write(&probe, [0]))
-                .and_then(|()| std::fs::remove_file(&probe))
-        };
-        match self.snapshots().next().map(|_| attempt()) {
-            Some(Err(error)) => refuse!(
-                "cannot write snapshots into {}: {error}; free some space, or choose another folder",
-                folder.display()
-            ),
-            _ => Ok(()),
+                .and_then(|()| std::fs::remove_file(&probe));
+            if let Err(error) = attempt {
+                refuse!(
+                    "cannot write {outputs} into {}: {error}; free some space, or choose another folder",
+                    folder.display()
+                );
+            }
         }
+        Ok(())
     }
 
     /// Passes over the outputs before a tick, without numbering them.

@@ -26,7 +26,7 @@ const FORMAT_VERSION: u32 = 1;
 const PROGRAM_VERSION: &str = env!("CARGO_PKG_VERSION");
 
 /// The keys, or tables of them, that a restart may change.
-const FREE_KEYS: [&str; 13] = [
+const FREE_KEYS: &[&str] = &[
     "version",
     "run.name",
     "run.threads",
@@ -37,6 +37,7 @@ const FREE_KEYS: [&str; 13] = [
     "time.min_step",
     "snapshots",
     "fof",
+    "lines_of_sight",
     "statistics",
     "power_spectra",
     "checkpoints",

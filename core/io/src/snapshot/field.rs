@@ -1,10 +1,28 @@
 //! A particle dataset and the attributes that give its units.
 
 use apus_abi::Dimensions;
-use apus_abi::declarations::Element;
+use apus_abi::declarations::{Element, Species};
 
+use super::SnapshotInfo;
+use crate::store::{ColumnLayout, OutputFile};
 use crate::value::attributes;
-use crate::{Attributes, UnitSystem};
+use crate::{Attributes, FieldId, Precision, Result, UnitSystem};
+
+/// A single-precision field is stored in double precision if its units change by more than this factor,
+/// either way: a galaxy's mass in grams is beyond `f32`.
+const SINGLE_PRECISION_FACTOR: f64 = 1e12;
+/// Rounding saves space only with compression, so a lossy field gets this level in a file that has none.
+const LOSSY_GZIP: u8 = 4;
+const LOSSY_ATTRIBUTE: &str = "Lossy compression filter";
+
+/// A lossy filter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Lossy {
+    /// What the dataset's attribute calls it.
+    pub name: &'static str,
+    /// What it keeps of a value in the file's units.
+    pub precision: Precision,
+}
 
 /// One dataset of a species.
 #[derive(Clone, Debug)]
@@ -24,6 +42,30 @@ pub struct Field {
 }
 
 impl Field {
+    /// Adds its dataset to a file, in that file's units.
+    pub(super) fn add_to(
+        &self,
+        output: &mut OutputFile,
+        info: &SnapshotInfo,
+        species: Species,
+        rows: u64,
+        lossy: Option<Lossy>,
+    ) -> Result<FieldId> {
+        let units = info.file_units();
+        let factor = info.internal_units.factor_to(&units, &self.dimensions);
+        let element = match self.element {
+            Element::F32 if factor.max(1.0 / factor) > SINGLE_PRECISION_FACTOR => Element::F64,
+            element => element,
+        };
+        let gzip = if lossy.is_some() && info.gzip == 0 { LOSSY_GZIP } else { info.gzip };
+        let layout = ColumnLayout { rows, components: self.components, element, gzip };
+        let mut attributes = self.attributes(&units, info.scale_factor);
+        attributes.extend(lossy.map(|lossy| (LOSSY_ATTRIBUTE.into(), lossy.name.into())));
+        let id = output.add_field(species, &self.name, layout, factor, &attributes)?;
+        output.round(id, lossy.map_or(Precision::Full, |lossy| lossy.precision));
+        Ok(id)
+    }
+
     pub(super) fn attributes(&self, units: &UnitSystem, scale_factor: f64) -> Attributes {
         let dimensions = &self.dimensions;
         let to_cgs = units.factor_to_cgs(dimensions);
@@ -41,7 +83,7 @@ impl Field {
             "Value stored as physical" => 0_u8,
             "Property can be converted to comoving" => 1_u8,
             "Description" => self.description.as_str(),
-            "Lossy compression filter" => "None",
+            LOSSY_ATTRIBUTE => "None",
             "Expression for physical CGS units" => expression(dimensions),
         ]
     }

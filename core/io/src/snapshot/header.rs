@@ -77,7 +77,7 @@ fn header(info: &SnapshotInfo, role: Role) -> MetadataGroup {
         "InitialMassTable" => info.initial_masses,
         "Flag_Entropy_ICs" => [0_u32; Species::COUNT],
     ];
-    let mut header = MetadataGroup::new("Header", attributes);
+    let mut header = MetadataGroup::new("Header", [attributes, info.header.clone()].concat());
     header.add_dataset("PartTypeNames", Value::texts(TYPE_NAMES));
     header
 }

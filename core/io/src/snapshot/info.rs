@@ -37,6 +37,8 @@ pub struct SnapshotInfo {
     pub snapshot_units: Option<UnitSystem>,
     /// The gzip level from 1 to 9, or 0 for contiguous datasets.
     pub gzip: u8,
+    /// Further attributes of `/Header`, such as `SelectOutput`; they replace any of the same name.
+    pub header: Attributes,
     /// The physical constants.
     pub constants: Vec<Constant>,
     /// `Some` in a cosmological run.
@@ -79,6 +81,7 @@ impl Default for SnapshotInfo {
             internal_units: UnitSystem::default(),
             snapshot_units: None,
             gzip: 0,
+            header: Attributes::new(),
             constants: Vec::new(),
             cosmology: None,
             hydro: None,

@@ -10,17 +10,19 @@ mod info;
 mod labelled;
 mod parts;
 mod schemes;
+mod sight_lines;
 mod summary;
 mod writer;
 
 pub use cells::{CellContents, CellGrid};
 pub use cosmology::Cosmology;
-pub use field::Field;
+pub use field::{Field, Lossy};
 pub use groups::{GroupCatalogue, GroupRow};
 pub use info::{Constant, ModelProvenance, SnapshotInfo};
 pub use labelled::LabelledCopy;
 pub use parts::{FinishedPart, Part, Stretch};
 pub use schemes::{GravityScheme, HydroScheme, Policy, Softening};
+pub use sight_lines::{SightLine, SightLineWriter};
 pub use writer::SnapshotWriter;
 
 /// Raised when the meaning or the place of anything in a snapshot changes.

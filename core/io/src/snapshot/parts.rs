@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use apus_abi::declarations::Species;
 
 use super::summary::{self, Summary};
-use super::{CellGrid, Field, SnapshotInfo, SnapshotWriter};
+use super::{CellGrid, Field, Lossy, SnapshotInfo, SnapshotWriter};
 use crate::store::{STAGED_SUFFIX, Staged, folder_of, sync_folder_of};
 use crate::{Error, Result};
 
@@ -44,7 +44,7 @@ pub struct FinishedPart {
     pub(super) path: PathBuf,
     pub(super) part: Part,
     pub(super) info: SnapshotInfo,
-    pub(super) fields: Vec<(Species, Field)>,
+    pub(super) fields: Vec<(Species, Field, Option<Lossy>)>,
     /// With no contents.
     pub(super) grid: CellGrid,
     pub(super) summary: Summary,
@@ -78,7 +78,9 @@ impl FinishedPart {
             ));
         }
         let mut writer = SnapshotWriter::create_virtual(&path, &info, sources)?;
-        fields.iter().try_for_each(|(species, field)| writer.add_field(*species, field).map(drop))?;
+        fields.iter().try_for_each(|(species, field, lossy)| {
+            writer.add_filtered_field(*species, field, *lossy).map(drop)
+        })?;
         let whole = writer.close(&grid)?;
 
         // An older virtual file must never be seen over newer parts.

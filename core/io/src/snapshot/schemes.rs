@@ -18,6 +18,7 @@ pub struct Policy {
     pub black_holes: bool,
     pub time_step_limiter: bool,
     pub time_step_sync: bool,
+    pub line_of_sight: bool,
     /// Further attributes, such as `mpi` or `fof search`; they replace any of the same name.
     pub extra: Attributes,
 }
@@ -78,7 +79,7 @@ pub struct Softening {
 }
 
 /// The switches in SWIFT's `Policy` that no field sets. Scripts look them up, so they are written as 0.
-const OTHER_SWITCHES: [&str; 19] = [
+const OTHER_SWITCHES: [&str; 18] = [
     "rand",
     "steal",
     "keep",
@@ -91,7 +92,6 @@ const OTHER_SWITCHES: [&str; 19] = [
     "structure finding",
     "fof search",
     "csds",
-    "line of sight",
     "sink",
     "rt",
     "power spectra",
@@ -115,6 +115,7 @@ pub(super) fn policy(info: &SnapshotInfo) -> Attributes {
         "black holes" => policy.black_holes,
         "time-step limiter" => policy.time_step_limiter,
         "time-step sync" => policy.time_step_sync,
+        "line of sight" => policy.line_of_sight,
     ];
     [OTHER_SWITCHES.map(|name| (name.into(), false.into())).to_vec(), switches, policy.extra.clone()].concat()
 }

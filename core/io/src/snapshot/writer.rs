@@ -2,19 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use apus_abi::declarations::{Element, Species};
+use apus_abi::declarations::Species;
 
 use super::header::{self, TYPE_NAMES};
 use super::parts::part_path;
 use super::summary::{Sources, Summary};
-use super::{CellGrid, Field, FinishedPart, Part, SnapshotInfo, Stretch};
-use crate::store::{ColumnLayout, OutputFile, Staged, group_name, tree};
+use super::{CellGrid, Field, FinishedPart, Lossy, Part, SnapshotInfo, Stretch};
+use crate::store::{OutputFile, Staged, group_name, tree};
 use crate::value::attributes;
 use crate::{Error, FieldId, MetadataGroup, Number, Result, Value};
-
-/// A single-precision field is stored in double precision if its units change by more than this factor,
-/// either way: a galaxy's mass in grams is beyond `f32`.
-const SINGLE_PRECISION_FACTOR: f64 = 1e12;
 
 /// What a file is to its snapshot.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -49,7 +45,7 @@ pub struct SnapshotWriter {
     rows: [Option<u64>; Species::COUNT],
     named_columns: MetadataGroup,
     /// The fields as they were declared. A type may be narrower than the stored one.
-    declared: Vec<(Species, Field)>,
+    declared: Vec<(Species, Field, Option<Lossy>)>,
 }
 
 impl SnapshotWriter {
@@ -98,7 +94,6 @@ impl SnapshotWriter {
             output.write_group(&MetadataGroup::new(&name, attributes))?;
             output.edit(|file| file.link_soft(&format!("/{name}"), &alias))?;
         }
-        let named_columns = MetadataGroup::new("SubgridScheme/NamedColumns", Vec::new());
         let rows = std::array::from_fn(|species| info.counts[species].map(|_| own[species]));
         Ok(Self {
             output,
@@ -106,13 +101,23 @@ impl SnapshotWriter {
             role,
             rows,
             info: info.clone(),
-            named_columns,
+            named_columns: named_columns(),
             declared: Vec::new(),
         })
     }
 
     /// Adds a dataset with a row for each particle of a species.
     pub fn add_field(&mut self, species: Species, field: &Field) -> Result<FieldId> {
+        self.add_filtered_field(species, field, None)
+    }
+
+    /// Like [`add_field`](Self::add_field), with a lossy filter if one is given.
+    pub fn add_filtered_field(
+        &mut self,
+        species: Species,
+        field: &Field,
+        lossy: Option<Lossy>,
+    ) -> Result<FieldId> {
         let Some(rows) = self.rows[species.index()] else {
             return Err(self.output.error(format!(
                 "`{}` is given for {} particles, which have no count",
@@ -120,22 +125,9 @@ impl SnapshotWriter {
                 species.name()
             )));
         };
-        self.name_columns(field)?;
-        let units = self.info.file_units();
-        let factor = self.info.internal_units.factor_to(&units, &field.dimensions);
-        let element = match field.element {
-            Element::F32 if factor.max(1.0 / factor) > SINGLE_PRECISION_FACTOR => Element::F64,
-            element => element,
-        };
-        let layout = ColumnLayout { rows, components: field.components, element, gzip: self.info.gzip };
-        let id = self.output.add_field(
-            species,
-            &field.name,
-            layout,
-            factor,
-            &field.attributes(&units, self.info.scale_factor),
-        )?;
-        self.declared.push((species, field.clone()));
+        name_columns(&mut self.named_columns, field, &self.output)?;
+        let id = field.add_to(&mut self.output, &self.info, species, rows, lossy)?;
+        self.declared.push((species, field.clone(), lossy));
         Ok(id)
     }
 
@@ -170,7 +162,7 @@ impl SnapshotWriter {
         let Self { output, path, info, declared: fields, .. } = self;
         let mut shapes: Vec<_> = fields
             .iter()
-            .map(|(species, f)| (species.index(), &f.name, f.components, f.element as u8))
+            .map(|(species, f, _)| (species.index(), &f.name, f.components, f.element as u8))
             .collect();
         shapes.sort();
         let summary = Summary::new(part.rank, (shapes, info.counts, part.ranks), cells, stretches)
@@ -200,29 +192,33 @@ impl SnapshotWriter {
         }
         Ok(())
     }
+}
 
-    /// The format keeps one list of labels per field name, for all species.
-    fn name_columns(&mut self, field: &Field) -> Result<()> {
-        let Field { name, components, component_names, .. } = field;
-        if component_names.is_empty() {
-            return Ok(());
-        }
-        if component_names.len() != *components {
-            let labels = component_names.len();
-            return Err(self
-                .output
-                .error(format!("the field `{name}` has {labels} labels for {components} components")));
-        }
-        let labels = Value::texts(component_names);
-        match self.named_columns.datasets.iter().find(|(known, ..)| known == name) {
-            None => self.named_columns.add_dataset(name, labels),
-            Some((_, known, _)) if *known == labels => {}
-            Some(_) => {
-                return Err(self.output.error(format!(
-                    "two species label the components of `{name}` differently; rename one field"
-                )));
-            }
-        }
-        Ok(())
+pub(super) fn named_columns() -> MetadataGroup {
+    MetadataGroup::new("SubgridScheme/NamedColumns", Vec::new())
+}
+
+/// The format keeps one list of labels per field name, for all species.
+pub(super) fn name_columns(group: &mut MetadataGroup, field: &Field, output: &OutputFile) -> Result<()> {
+    let Field { name, components, component_names, .. } = field;
+    if component_names.is_empty() {
+        return Ok(());
     }
+    if component_names.len() != *components {
+        let labels = component_names.len();
+        return Err(
+            output.error(format!("the field `{name}` has {labels} labels for {components} components"))
+        );
+    }
+    let labels = Value::texts(component_names);
+    match group.datasets.iter().find(|(known, ..)| known == name) {
+        None => group.add_dataset(name, labels),
+        Some((_, known, _)) if *known == labels => {}
+        Some(_) => {
+            return Err(output.error(format!(
+                "two species label the components of `{name}` differently; rename one field"
+            )));
+        }
+    }
+    Ok(())
 }

@@ -42,6 +42,8 @@ pub(super) struct Column {
     rows_written: u64,
     /// Less than a block, waiting for more.
     pending: Vec<u8>,
+    /// Whole chunks with their first rows, which the file has yet to compress and write.
+    pub chunks: Vec<(u64, Vec<u8>)>,
 }
 
 impl Column {
@@ -54,7 +56,7 @@ impl Column {
         }
         let dataset =
             builder.empty_as(memory.datatype()).shape(layout.shape(layout.rows as usize)).create(name)?;
-        Ok(Self { dataset, layout, memory, rows_written: 0, pending: Vec::new() })
+        Ok(Self { dataset, layout, memory, rows_written: 0, pending: Vec::new(), chunks: Vec::new() })
     }
 
     /// A column whose rows are all in other files.
@@ -66,7 +68,14 @@ impl Column {
     ) -> Result<Self> {
         let (dataset, memory) =
             (create_virtual(group, name, layout, sources)?, PlainType::number(layout.element)?);
-        Ok(Self { dataset, layout, memory, rows_written: layout.rows, pending: Vec::new() })
+        Ok(Self {
+            dataset,
+            layout,
+            memory,
+            rows_written: layout.rows,
+            pending: Vec::new(),
+            chunks: Vec::new(),
+        })
     }
 
     pub(super) fn rows_given(&self) -> u64 {
@@ -100,7 +109,16 @@ impl Column {
 
     fn write(&mut self, bytes: &[u8]) -> Result<()> {
         let end = self.rows_written + (bytes.len() / self.layout.row_bytes()) as u64;
-        if end > self.rows_written {
+        if self.layout.gzip > 0 {
+            let (rows, block) =
+                (self.layout.block_rows(), self.layout.block_rows() * self.layout.row_bytes());
+            for (first, values) in (self.rows_written..).step_by(rows).zip(bytes.chunks(block)) {
+                // The last chunk is stored at full size too.
+                let mut values = values.to_vec();
+                values.resize(block, 0);
+                self.chunks.push((first, values));
+            }
+        } else if end > self.rows_written {
             raw::write_dataset(&self.dataset, Slab::Along(0, self.rows_written..end), &self.memory, bytes)?;
         }
         self.rows_written = end;

@@ -4,14 +4,17 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use apus_abi::declarations::{Element, Species};
+use rayon::prelude::*;
 
 use super::column::{Column, ColumnLayout};
-use super::{Source, Staged, folder_of, group_name, sync_folder_of, tree};
+use super::{Precision, Source, Staged, chunk, folder_of, group_name, raw, sync_folder_of, tree};
 use crate::number::is_real;
 use crate::{Attributes, Error, MetadataGroup, Number, Result};
 
 /// Values are converted this many rows at a time, which bounds the scratch memory.
 const CONVERSION_ROWS: usize = 8192;
+/// Chunks are compressed once each thread can have this many.
+const CHUNKS_PER_THREAD: usize = 8;
 
 /// A dataset being written. It is valid only with the writer that made it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,6 +25,7 @@ struct OpenField {
     name: String,
     /// What values are multiplied by on their way to the file.
     factor: f64,
+    precision: Precision,
     column: Column,
 }
 
@@ -33,7 +37,11 @@ pub(crate) struct OutputFile {
     staged: Staged,
     /// For each species, the files that hold its rows if this one does not.
     sources: Option<[Vec<Source>; Species::COUNT]>,
+    /// The group that takes new fields, if not that of their species.
+    group: Option<String>,
     scratch: Vec<u8>,
+    /// The chunks that wait in all columns.
+    waiting: usize,
 }
 
 impl OutputFile {
@@ -55,7 +63,9 @@ impl OutputFile {
             file,
             staged,
             sources: None,
+            group: None,
             scratch: Vec::new(),
+            waiting: 0,
         })
     }
 
@@ -81,6 +91,14 @@ impl OutputFile {
             );
         }
         self.edit(|file| tree::write_group(file, group))
+    }
+
+    /// Closes all fields, and starts a group for the next. Their numbers start from 0 again.
+    pub(crate) fn enter_group(&mut self, group: &MetadataGroup) -> Result<()> {
+        self.complete_fields()?;
+        self.fields.clear();
+        self.group = Some(group.name.clone());
+        self.write_group(group)
     }
 
     pub(crate) fn field_names(&self, species: Species) -> impl Iterator<Item = &str> {
@@ -111,7 +129,7 @@ impl OutputFile {
             return Err(self.error(format!("the {} field `{name}` {problem}", species.name())));
         }
         let column = self.edit(|file| {
-            let group = file.group(&group_name(species))?;
+            let group = file.group(&self.group.clone().unwrap_or_else(|| group_name(species)))?;
             let column = match &self.sources {
                 Some(sources) if layout.rows > 0 => {
                     Column::mapped(&group, name, layout, &sources[species.index()])?
@@ -120,17 +138,27 @@ impl OutputFile {
             };
             tree::write_attributes(&column.dataset, attributes).map(|()| column)
         })?;
-        self.fields.push(OpenField { species, name: name.to_owned(), factor, column });
+        self.fields.push(OpenField {
+            species,
+            name: name.to_owned(),
+            factor,
+            precision: Precision::Full,
+            column,
+        });
         Ok(FieldId(self.fields.len() - 1))
+    }
+
+    /// Rounds the values of a compressed field, after their change of units.
+    pub(crate) fn round(&mut self, id: FieldId, precision: Precision) {
+        self.fields[id.0].precision = precision;
     }
 
     /// Appends whole rows of `given` values in native byte order.
     pub(crate) fn append(&mut self, id: FieldId, given: Element, bytes: &[u8]) -> Result<()> {
-        let OpenField { species, name, factor, column } = &mut self.fields[id.0];
+        let OpenField { species, name, factor, column, .. } = &mut self.fields[id.0];
         let refuse =
             |problem| Error::new(&self.path, format!("the {} field `{name}` {problem}", species.name()));
-        let failed = |cause| Error::unwritable_hdf5(&self.path, &cause);
-        let ColumnLayout { rows, components, element: stored, .. } = column.layout;
+        let ColumnLayout { rows, components, element: stored, gzip } = column.layout;
         let row_bytes = components * given.size();
         if given != stored && !(is_real(given) && is_real(stored)) {
             return Err(refuse(format!("holds {stored:?} but was given {given:?}")));
@@ -141,8 +169,9 @@ impl OutputFile {
         if column.rows_given() + (bytes.len() / row_bytes) as u64 > rows {
             return Err(refuse(format!("was given more than its {rows} rows")));
         }
-        if given == stored && *factor == 1.0 {
-            return column.append(bytes).map_err(failed);
+        let (factor, is_converted) = (*factor, given != stored || *factor != 1.0);
+        if !is_converted && gzip == 0 {
+            return column.append(bytes).map_err(|cause| Error::unwritable_hdf5(&self.path, &cause));
         }
         let convert = match (given, stored) {
             (Element::F32, Element::F32) => scale::<f32, f32>,
@@ -150,13 +179,41 @@ impl OutputFile {
             (_, Element::F32) => scale::<f64, f32>,
             _ => scale::<f64, f64>,
         };
-        for piece in bytes.chunks(CONVERSION_ROWS * row_bytes) {
-            convert(piece, *factor, &mut self.scratch).map_err(|value| {
-                refuse(format!("reaches {value:e} in the file's units, beyond its type; choose larger units"))
-            })?;
-            column.append(&self.scratch).map_err(failed)?;
+        for mut piece in bytes.chunks(CONVERSION_ROWS * row_bytes) {
+            let OpenField { species, name, column, .. } = &mut self.fields[id.0];
+            if is_converted {
+                convert(piece, factor, &mut self.scratch).map_err(|value| {
+                    let problem = format!("reaches {value:e} in the file's units, beyond its type");
+                    let species = species.name();
+                    Error::new(
+                        &self.path,
+                        format!("the {species} field `{name}` {problem}; choose larger units"),
+                    )
+                })?;
+                piece = &self.scratch;
+            }
+            let before = column.chunks.len();
+            column.append(piece).map_err(|cause| Error::unwritable_hdf5(&self.path, &cause))?;
+            self.waiting += column.chunks.len() - before;
+            if self.waiting >= CHUNKS_PER_THREAD * rayon::current_num_threads() {
+                self.write_chunks()?;
+            }
         }
         Ok(())
+    }
+
+    /// Compresses the waiting chunks on the pool, and writes them.
+    fn write_chunks(&mut self) -> Result<()> {
+        let mut jobs = Vec::with_capacity(std::mem::take(&mut self.waiting));
+        for (index, OpenField { column, precision, .. }) in self.fields.iter_mut().enumerate() {
+            jobs.extend(column.chunks.drain(..).map(|chunk| (index, column.layout, *precision, chunk)));
+        }
+        jobs.par_iter_mut().with_max_len(1).for_each(|(_, layout, precision, (_, bytes))| {
+            *bytes = chunk::encode(bytes, layout.element, *precision, layout.gzip);
+        });
+        jobs.iter().try_for_each(|(index, .., (first_row, encoded))| {
+            self.edit(|_| raw::write_chunk(&self.fields[*index].column.dataset, *first_row, encoded))
+        })
     }
 
     /// Closes the file, syncs it and gives it its name.
@@ -165,8 +222,9 @@ impl OutputFile {
         self.close()?.rename().map(|()| sync_folder_of(&path))
     }
 
-    /// Closes the file and syncs it.
-    pub(crate) fn close(self) -> Result<Staged> {
+    /// Writes what waits, and checks that every field has all its rows.
+    fn complete_fields(&mut self) -> Result<()> {
+        self.write_chunks()?;
         for OpenField { species, name, column, .. } in &self.fields {
             let (given, rows, species) = (column.rows_given(), column.layout.rows, species.name());
             if given != rows {
@@ -175,6 +233,12 @@ impl OutputFile {
                 );
             }
         }
+        Ok(())
+    }
+
+    /// Closes the file and syncs it.
+    pub(crate) fn close(mut self) -> Result<Staged> {
+        self.complete_fields()?;
         self.edit(hdf5::File::flush)?;
         let Self { path, fields, file, staged, .. } = self;
         drop(fields);

@@ -11,7 +11,7 @@ use hdf5::sync::sync;
 use hdf5::types::TypeDescriptor;
 use hdf5::{Attribute, Dataset, Dataspace, Datatype, Result, h5check};
 use hdf5_sys::h5a::{H5Aread, H5Awrite};
-use hdf5_sys::h5d::{H5Dread, H5Dwrite};
+use hdf5_sys::h5d::{H5Dread, H5Dwrite, H5Dwrite_chunk};
 use hdf5_sys::h5p::H5P_DEFAULT;
 use hdf5_sys::h5s::{H5S_seloper_t, H5Sselect_hyperslab};
 use hdf5_sys::h5t::{H5T_class_t, H5T_sign_t, H5Tget_class, H5Tget_sign};
@@ -136,4 +136,13 @@ pub(crate) fn write_dataset(dataset: &Dataset, slab: Slab, memory: &PlainType, b
         h5check(H5Dwrite(dataset.id(), memory.0.id(), in_memory.id(), in_file.id(), H5P_DEFAULT, buffer))
     })
     .map(drop)
+}
+
+/// Stores the chunk that starts at a row. It spans all other axes, and has been through the dataset's filters.
+pub(crate) fn write_chunk(dataset: &Dataset, first_row: u64, encoded: &[u8]) -> Result<()> {
+    let offset: Vec<u64> = (0..dataset.ndim()).map(|axis| if axis == 0 { first_row } else { 0 }).collect();
+    let (length, buffer) = (encoded.len(), encoded.as_ptr().cast());
+    // SAFETY: `offset` has one entry per axis, the buffer has `length` bytes, and the lock is held.
+    sync(|| h5check(unsafe { H5Dwrite_chunk(dataset.id(), H5P_DEFAULT, 0, offset.as_ptr(), length, buffer) }))
+        .map(drop)
 }

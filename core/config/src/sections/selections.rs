@@ -1,0 +1,212 @@
+//! Which particles and fields an output holds, and how precisely. The user names these keys.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
+
+use apus_abi::declarations::Species;
+
+use crate::error::{Result, suggest};
+use crate::schedule::Schedule;
+use crate::schema::{Key, Reader, Setting, SwiftForm, choice, key, section};
+
+/// The names of the species in keys.
+pub const SPECIES_KEYS: [&str; Species::COUNT] =
+    ["gas", "dark_matter", "background", "sinks", "stars", "black_holes", "neutrinos"];
+/// The selection of the snapshots that name none.
+pub const DEFAULT_SELECTION: &str = "Default";
+/// In place of a field's name: all fields that are not named.
+pub const OTHER_FIELDS: &str = "default";
+
+choice! {
+    /// How a field is written.
+    pub enum Filter {
+        /// Not at all.
+        Off = "off",
+        /// Exactly.
+        On = "on",
+        /// To one decimal.
+        DScale1 = "DScale1",
+        /// To two decimals.
+        DScale2 = "DScale2",
+        /// To three decimals.
+        DScale3 = "DScale3",
+        /// To four decimals.
+        DScale4 = "DScale4",
+        /// To five decimals.
+        DScale5 = "DScale5",
+        /// To six decimals.
+        DScale6 = "DScale6",
+        /// With 7 bits of mantissa.
+        BFloat16 = "BFloat16",
+        /// With 10.
+        HalfFloat = "HalfFloat",
+        /// With 9.
+        FMantissa9 = "FMantissa9",
+        /// With 13.
+        FMantissa13 = "FMantissa13",
+        /// With 9.
+        DMantissa9 = "DMantissa9",
+        /// With 13.
+        DMantissa13 = "DMantissa13",
+        /// With 21.
+        DMantissa21 = "DMantissa21",
+        /// As integers of 32 bits.
+        Nbit32 = "Nbit32",
+        /// Of 36.
+        Nbit36 = "Nbit36",
+        /// Of 40.
+        Nbit40 = "Nbit40",
+        /// Of 44.
+        Nbit44 = "Nbit44",
+        /// Of 48.
+        Nbit48 = "Nbit48",
+        /// Of 56.
+        Nbit56 = "Nbit56",
+    }
+}
+
+/// Filters by the name of a dataset, or by [`OTHER_FIELDS`].
+pub type Filters = BTreeMap<String, Filter>;
+/// The fraction of each species that is kept, where one is given.
+pub type Fractions = [Option<f64>; Species::COUNT];
+
+section! {
+    /// A named sort of snapshot.
+    pub struct Selection {
+        /// The start of its file names, if not that of `[snapshots]`.
+        base_name: Option<String> = key(),
+        /// Its folder, if not that of `[snapshots]`.
+        directory: Option<PathBuf> = key(),
+        /// When it is written, apart from the rows of a list file that name it.
+        schedule: Schedule = key().inline(),
+        /// The fraction of a species that is kept, if not that of `[snapshots]`.
+        subsample: Fractions = key(),
+        /// How a dataset is written; `default` stands for those not named.
+        fields: [Filters; Species::COUNT] = key(),
+    }
+}
+
+/// The key of a name that the user has chosen within a table.
+fn member(table: &Key, name: &str) -> Key {
+    key().toml_only().within(table, name, &table.help)
+}
+
+/// The names that are given directly within a table.
+fn names_in(reader: &Reader, table: &Key) -> BTreeSet<String> {
+    let prefix = format!("{}.", table.path);
+    let rests = reader.input.entries.iter().filter_map(|entry| entry.name.strip_prefix(&prefix));
+    rests.filter_map(|rest| rest.split('.').next()).map(String::from).collect()
+}
+
+fn check_species(reader: &Reader, table: &Key) -> Result<()> {
+    match names_in(reader, table).into_iter().find(|name| !SPECIES_KEYS.contains(&name.as_str())) {
+        Some(name) => Err(reader.error(format!(
+            "`{name}` in `{}` is not a species; {}",
+            table.path,
+            suggest(&name, &SPECIES_KEYS)
+        ))),
+        None => Ok(()),
+    }
+}
+
+impl Setting for Filters {
+    fn declare(table: Key, keys: &mut Vec<Key>) {
+        Filter::declare(member(&table, "FIELD").default("on"), keys);
+    }
+
+    fn read(reader: &mut Reader, table: &Key) -> Result<Option<Self>> {
+        let mut defaults: BTreeMap<_, _> =
+            names_in(reader, table).into_iter().map(|name| (name, "on")).collect();
+        // SWIFT switches the fields of sight lines in a section of their own.
+        if table.table() == "lines_of_sight" {
+            for entry in &reader.input.entries {
+                let Some(field) = entry.name.strip_prefix("SelectOutputLOS:") else { continue };
+                let is_off = reader.integer(&entry.name)?.is_some_and(|(_, switch)| switch == 0);
+                defaults.insert(field.into(), if is_off { "off" } else { "on" });
+            }
+        }
+        let read = |(name, default): (String, &str)| {
+            reader.require(&member(table, &name).default(default)).map(|filter| (name, filter))
+        };
+        defaults.into_iter().map(read).collect::<Result<_>>().map(Some)
+    }
+}
+
+impl Setting for [Filters; Species::COUNT] {
+    fn declare(table: Key, keys: &mut Vec<Key>) {
+        Filters::declare(member(&table, "SPECIES"), keys);
+    }
+
+    fn read(reader: &mut Reader, table: &Key) -> Result<Option<Self>> {
+        check_species(reader, table)?;
+        let mut all = Self::default();
+        for (filters, name) in all.iter_mut().zip(SPECIES_KEYS) {
+            *filters = reader.require(&member(table, name))?;
+        }
+        Ok(Some(all))
+    }
+}
+
+/// SWIFT's list of switches and list of fractions, as one.
+pub(crate) fn switched_fractions(switches: &[f64], fractions: Fractions) -> Result<Fractions, String> {
+    if switches.len() != Species::COUNT {
+        return Err(format!("needs {} values, one for each particle type", Species::COUNT));
+    }
+    let mut kept = [Some(1.0); Species::COUNT];
+    for species in (0..Species::COUNT).filter(|&species| switches[species] != 0.0) {
+        kept[species] = fractions[species].filter(|fraction| (0.0..=1.0).contains(fraction));
+        if kept[species].is_none() {
+            return Err(format!("is on for type {species}; give that a `subsample_fraction` from 0 to 1"));
+        }
+    }
+    Ok(kept)
+}
+
+pub(crate) fn as_fractions(list: &[f64]) -> Fractions {
+    std::array::from_fn(|species| list.get(species).copied())
+}
+
+fn swift_fractions(reader: &mut Reader, table: &Key) -> Result<Fractions> {
+    let mut list = |name| {
+        let Some(entry) = reader.claim(&table.in_swift_section(name)) else { return Ok(None) };
+        let values = reader.convert_entry(entry, &<Vec<f64> as crate::schema::Leaf>::typed(key()))?;
+        Result::<_>::Ok(Some((entry, serde_json::from_value::<Vec<f64>>(values).unwrap_or_default())))
+    };
+    let (switches, fractions) = (list("subsample")?, list("subsample_fraction")?.unwrap_or_default().1);
+    let Some((entry, switches)) = switches else { return Ok(Fractions::default()) };
+    switched_fractions(&switches, as_fractions(&fractions)).map_err(|fault| reader.blame_entry(entry, fault))
+}
+
+impl Setting for Fractions {
+    fn declare(table: Key, keys: &mut Vec<Key>) {
+        let fraction = key().at_least(0.0).at_most(1.0);
+        let fraction = fraction.swift("subsample_fraction").swift_form(SwiftForm::Behind("subsample"));
+        Option::<f64>::declare(fraction.within(&table, "SPECIES", &table.help), keys);
+    }
+
+    fn read(reader: &mut Reader, table: &Key) -> Result<Option<Self>> {
+        check_species(reader, table)?;
+        let mut all = if table.toml_only { Self::default() } else { swift_fractions(reader, table)? };
+        for (fraction, name) in all.iter_mut().zip(SPECIES_KEYS) {
+            let key = member(table, name).at_least(0.0).at_most(1.0);
+            *fraction = reader.require(&fraction.iter().fold(key, |key, &given| key.default(given)))?;
+        }
+        Ok(Some(all))
+    }
+}
+
+impl Setting for BTreeMap<String, Selection> {
+    fn declare(table: Key, keys: &mut Vec<Key>) {
+        Selection::declare(member(&table, "NAME"), keys);
+    }
+
+    fn read(reader: &mut Reader, table: &Key) -> Result<Option<Self>> {
+        let names = names_in(reader, table);
+        if names.contains(DEFAULT_SELECTION) {
+            let advice = "put its keys under `[snapshots]`, or choose another name";
+            return Err(reader.error(format!("the selection `{DEFAULT_SELECTION}` always exists; {advice}")));
+        }
+        let read = |name: String| reader.require(&member(table, &name)).map(|selection| (name, selection));
+        names.into_iter().map(read).collect::<Result<_>>().map(Some)
+    }
+}

@@ -1,0 +1,85 @@
+//! Particles as the bytes of datasets.
+
+use apus_abi::declarations::Species;
+use apus_cells::{Column, Table};
+use bytemuck::Pod;
+
+use super::Outlook;
+use super::selection::Dataset;
+use crate::Result;
+use crate::error::refuse;
+use crate::setup::Setup;
+use crate::wire::Put;
+
+/// About this many particles are converted and passed to a writer at a time.
+const ROUND: u64 = 1 << 15;
+
+/// The greatest coordinate that is written along each axis.
+fn ceilings(setup: &Setup) -> Option<[f64; 3]> {
+    let (sides, margin) = setup.outline.box_size.zip(setup.config.snapshots.distance_from_edge)?;
+    Some([0, 1, 2].map(|axis| if axis < setup.outline.dimension { sides[axis] - margin } else { f64::MAX }))
+}
+
+pub fn check_distance_from_edge(setup: &Setup) -> Result<()> {
+    if setup.config.snapshots.distance_from_edge.is_some()
+        && !ceilings(setup).is_some_and(|ceilings| ceilings.iter().all(|&ceiling| ceiling > 0.0))
+    {
+        refuse!(
+            "`snapshots.distance_from_edge` (`Snapshots:delta_from_edge`) needs a box that is larger than it; lower it, or remove it"
+        );
+    }
+    Ok(())
+}
+
+/// The positions of a predicted table, as they are written.
+pub fn written_positions(outlook: &Outlook<'_>, species: Species, table: &Table) -> Vec<[f64; 3]> {
+    let mut positions = outlook.positions(species, table);
+    if let Some(ceilings) = ceilings(outlook.setup) {
+        positions
+            .iter_mut()
+            .for_each(|position| *position = [0, 1, 2].map(|axis| position[axis].min(ceilings[axis])));
+    }
+    positions
+}
+
+fn interleave<T: Pod>(frame: &Table, columns: &[Column], bytes: &mut Vec<u8>) {
+    if let [column] = columns {
+        return bytes.put_all::<u8>(bytemuck::cast_slice(frame.get::<T>(*column)));
+    }
+    let mut values = vec![T::zeroed(); frame.len() * columns.len()];
+    for (component, &column) in columns.iter().enumerate() {
+        values
+            .chunks_exact_mut(columns.len())
+            .zip(frame.get(column))
+            .for_each(|(row, &value)| row[component] = value);
+    }
+    bytes.put_all::<u8>(bytemuck::cast_slice(&values));
+}
+
+/// Some datasets of a frame that [`Outlook::fill`] has filled, each with its components interleaved.
+pub fn convert(setup: &Setup, species: Species, datasets: &[Dataset], frame: &mut Table) -> Vec<u8> {
+    for (column, ceiling) in
+        setup.columns(species).position.into_iter().zip(ceilings(setup).into_iter().flatten())
+    {
+        frame.get_mut::<f64>(column).iter_mut().for_each(|coordinate| *coordinate = coordinate.min(ceiling));
+    }
+    let mut bytes = Vec::new();
+    for Dataset { field, .. } in datasets {
+        match field.info.element.size() {
+            1 => interleave::<u8>(frame, &field.columns, &mut bytes),
+            4 => interleave::<u32>(frame, &field.columns, &mut bytes),
+            _ => interleave::<u64>(frame, &field.columns, &mut bytes),
+        }
+    }
+    bytes
+}
+
+/// Cuts pieces into runs of about [`ROUND`] particles.
+pub fn rounds<T>(pieces: &[T], size: fn(&T) -> u32) -> impl Iterator<Item = &[T]> {
+    let mut count = 0;
+    pieces.split_inclusive(move |piece| {
+        let full = count + u64::from(size(piece)) >= ROUND;
+        count = if full { 0 } else { count + u64::from(size(piece)) };
+        full
+    })
+}
