@@ -67,8 +67,6 @@ section! {
         shift: [f64; 3] = key().unit("L").default(vec![0.0; 3]).swift("shift"),
         /// Multiplies the smoothing lengths of the gas.
         smoothing_length_scaling: f64 = key().positive().default(1.0).swift("smoothing_length_scaling"),
-        /// Cap first guesses of smoothing lengths that are far too large.
-        cap_smoothing_lengths: bool = key().default(false).swift("cleanup_smoothing_lengths"),
         /// Replaces the smoothing lengths of all stars.
         star_smoothing_length: Option<f64> =
             key().unit("L").positive().swift("stars_smoothing_length").swift_form(SwiftForm::OffAt(-1.0)),
