@@ -7,6 +7,7 @@ mod linked;
 mod plugins;
 mod power;
 mod run;
+mod stream;
 mod threads;
 mod timing;
 
@@ -45,6 +46,9 @@ enum Command {
     Fof(fof::Command),
     /// Measure power spectra of a snapshot
     Power(power::Command),
+    /// Rebuild a snapshot, a particle's track or a lightcone from a run's data stream
+    #[command(subcommand)]
+    Stream(stream::Command),
     /// List and describe the models on offer
     #[command(subcommand)]
     Plugins(plugins::Command),
@@ -61,6 +65,7 @@ fn main() -> ExitCode {
         Command::Ics(command) => run::on_all_ranks(|ranks| ics::execute(&command, ranks)),
         Command::Fof(command) => run::on_all_ranks(|ranks| fof::execute(command, ranks)),
         Command::Power(command) => run::on_all_ranks(|ranks| power::execute(command, ranks)),
+        Command::Stream(command) => stream::execute(command),
         Command::Plugins(command) => plugins::execute(command),
     };
     match outcome {

@@ -12,18 +12,18 @@ use crate::source::{Entry, Input, Raw};
 use crate::text::parse_number;
 
 /// The runtime's keys, a key per kind, and the parameters of every available model.
-fn all_keys(available: &[ModelInfo]) -> Vec<Key> {
+fn all_keys(input: &Input, available: &[ModelInfo]) -> Vec<Key> {
     let physics = key().within(&key(), "physics", "");
     let kinds = kinds(available).into_iter().map(|kind| key().within(&physics, kind, ""));
     let parameters =
         available.iter().flat_map(|model| model.parameters.iter().map(|p| parameter_key(model, p)));
-    KEYS.iter().cloned().chain(kinds).chain(parameters).collect()
+    KEYS.iter().cloned().chain(input.lightcone_keys()).chain(kinds).chain(parameters).collect()
 }
 
 /// Refuses unknown TOML keys and forbidden SWIFT keys. This comes before reading, where a misspelt key
 /// would only show as a missing one.
 pub(crate) fn refuse(input: &Input, available: &[ModelInfo]) -> Result<()> {
-    let keys = all_keys(available);
+    let keys = all_keys(input, available);
     for (index, entry) in input.entries.iter().enumerate() {
         if entry.is_swift() {
             let overridden = input.entries[index + 1..].iter().any(|later| later.name == entry.name);
@@ -96,7 +96,7 @@ fn is_zero(entry: &Entry) -> bool {
 
 /// Warns of the entries that nothing has read.
 pub(crate) fn warn(reader: &mut Reader) {
-    let keys = all_keys(reader.available);
+    let keys = all_keys(reader.input, reader.available);
     let mut said = BTreeSet::new();
     for (index, entry) in reader.input.entries.iter().enumerate() {
         let overridden = reader.input.entries[index + 1..].iter().any(|later| later.name == entry.name);

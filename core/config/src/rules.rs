@@ -56,7 +56,9 @@ impl Rules {
     }
 }
 
-/// Whether `name` fits a pattern, in which a final `*` stands for any text.
+/// Whether `name` fits a pattern, in which one `*` stands for any text.
 pub(crate) fn fits(pattern: &str, name: &str) -> bool {
-    pattern.strip_suffix('*').map_or(pattern == name, |start| name.starts_with(start))
+    pattern
+        .split_once('*')
+        .map_or(pattern == name, |(start, end)| name.starts_with(start) && name.ends_with(end))
 }

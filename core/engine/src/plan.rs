@@ -8,7 +8,7 @@ use apus_ranks::Ranks;
 
 use crate::error::refuse;
 use crate::memory::{self, GIBIBYTE};
-use crate::output::Timetable;
+use crate::output::{Recorders, Timetable};
 use crate::setup::Setup;
 use crate::simulation::checkpoint::{self, Resumption};
 use crate::start::Start;
@@ -26,7 +26,7 @@ pub struct Options {
     pub restart: bool,
     /// Replace the outputs of an earlier run.
     pub overwrite: bool,
-    /// Write no snapshot, spectrum or checkpoint.
+    /// Write no snapshot, spectrum, lightcone, stream or checkpoint.
     pub no_io: bool,
 }
 
@@ -40,6 +40,7 @@ pub struct Plan {
     pub(crate) setup: Setup,
     pub(crate) origin: Origin,
     pub(crate) timetable: Timetable,
+    pub(crate) recorders: Recorders,
     pub(crate) store: Store,
     pub(crate) options: Options,
 }
@@ -77,8 +78,9 @@ impl Plan {
                 timetable.check_fresh()?;
             }
         }
+        let recorders = Recorders::new(&setup, options, observer)?;
         describe(&setup, ranks, observer)?;
-        Ok(Self { setup, origin, timetable, store, options })
+        Ok(Self { setup, origin, timetable, recorders, store, options })
     }
 
     /// A selection of every field that the run can write, in TOML or in SWIFT's form.

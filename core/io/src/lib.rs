@@ -16,6 +16,7 @@ mod error;
 mod ics;
 mod logs;
 mod number;
+mod plain;
 mod snapshot;
 mod store;
 mod table;
@@ -26,6 +27,7 @@ pub use error::{Error, Result};
 pub use ics::{IcHeader, IcWriter, InitialConditions};
 pub use logs::{Log, StatisticsLog, StatisticsRow, StepEvents, TimestepHeader, TimestepLog, TimestepRow};
 pub use number::Number;
+pub use plain::PlainFile;
 pub use snapshot::{
     CellContents, CellGrid, Constant, Cosmology, Field, FinishedPart, GravityScheme, HydroScheme, Lossy,
     ModelProvenance, Part, Policy, SightLine, SightLineWriter, SnapshotInfo, SnapshotWriter, Softening,

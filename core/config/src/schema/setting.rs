@@ -84,7 +84,7 @@ leaves! {
     Text: String, PathBuf;
     Triple: [f64; 3];
     Reals: Vec<f64>;
-    Texts: Vec<PathBuf>;
+    Texts: Vec<String>, Vec<PathBuf>;
 }
 
 /// Declares a struct and, from the same lines, a table with a key per field. A field's doc comment is

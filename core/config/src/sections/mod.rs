@@ -5,10 +5,12 @@ mod fof;
 mod gravity;
 mod hydro;
 mod initial_conditions;
+mod lightcones;
 mod outputs;
 mod parallel;
 mod selections;
 mod sight_lines;
+mod stream;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -18,10 +20,12 @@ pub use fof::*;
 pub use gravity::*;
 pub use hydro::*;
 pub use initial_conditions::*;
+pub use lightcones::*;
 pub use outputs::*;
 pub use parallel::*;
 pub use selections::*;
 pub use sight_lines::*;
+pub use stream::*;
 
 use crate::schema::{Condition, Reader, key, section};
 use crate::{Constants, Model, Provenance, Span, UnitSystem};
@@ -85,6 +89,10 @@ section! {
         fof: Option<Fof> = key().swift_section("FOF").when(FOF),
         /// Power spectra, if they are on.
         power_spectra: Option<PowerSpectra> = key().swift_section("PowerSpectrum").when(POWER_SPECTRA),
+        /// The lightcones that are on, by name.
+        lightcones: BTreeMap<String, Lightcone> = key(),
+        /// The continuous data stream, if it is on.
+        stream: Option<Stream> = key().swift_section("CSDS").when(STREAM),
         /// Checkpoints, and stopping early.
         checkpoints: Checkpoints = key().swift_section("Restarts"),
         /// The use of processes and threads.

@@ -100,6 +100,7 @@ impl Input {
         input.add_flags(flags)?;
         input.add_models(&flags.model)?;
         input.add_overrides(flags)?;
+        input.share_lightcone_keys();
         input.add_plugin_path(&flags.plugin_path)?;
         Ok(input)
     }

@@ -82,7 +82,7 @@ fn gravity_scheme(given: &Gravity, support_ratio: f32) -> GravityScheme {
     }
 }
 
-fn cosmology(outlook: &Outlook<'_>, cosmology: &apus_cosmology::Cosmology) -> apus_io::Cosmology {
+pub fn cosmology(outlook: &Outlook<'_>, cosmology: &apus_cosmology::Cosmology) -> apus_io::Cosmology {
     let (parameters, omegas, clock) = (cosmology.parameters(), cosmology.omegas(), &outlook.setup.clock);
     let (epoch, kelvins) =
         (cosmology.epoch(outlook.present.epoch.scale_factor), outlook.setup.config.units.temperature);

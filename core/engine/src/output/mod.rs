@@ -4,13 +4,17 @@ mod cell_index;
 mod command;
 mod conversion;
 mod labels;
+mod lightcone;
 mod metadata;
 mod outlook;
 mod power;
+mod recorders;
+mod rows;
 pub mod selection;
 mod sight_lines;
 mod snapshot;
 mod statistics;
+mod stream;
 mod timetable;
 
 use std::collections::BTreeMap;
@@ -22,8 +26,10 @@ use apus_tasks::Profile;
 use serde::{Deserialize, Serialize};
 
 pub use self::labels::Labels;
+pub use self::lightcone::{Drift, Lightcones, Sighting};
 pub use self::outlook::Outlook;
 pub use self::power::{SnapshotSpectra, number_in_name};
+pub use self::recorders::{Marks, Recorders};
 use self::timetable::Kind;
 pub use self::timetable::{Timetable, ticks_of};
 use crate::setup::Setup;

@@ -95,6 +95,7 @@ pub fn declare(species: Species, config: &Config) -> Vec<CoreField> {
     if species == Species::Gas && config.hydro.as_ref().is_some_and(|hydro| hydro.split_mass.is_some()) {
         fields.extend(splitting_fields().map(readable));
     }
+    fields.extend(config.stream.iter().flat_map(|stream| stream_fields(species, stream)).map(private));
     match species {
         Species::Gas => fields.extend(gas_fields()),
         Species::Neutrinos => fields.extend(neutrino_fields().map(|field| lent(field, &[Stage::Output]))),
@@ -170,6 +171,18 @@ fn splitting_fields() -> [Field; 3] {
         field("split_tree", "Bit k is set if this particle descends from the new half of split k.")
             .output("SplitTrees"),
     ]
+}
+
+fn stream_fields(species: Species, stream: &apus_config::Stream) -> impl Iterator<Item = Field> {
+    let field = |name, help| Field::new(species, name, help);
+    let watched: usize = stream.watch.iter().map(|name| if name == "Velocities" { 3 } else { 1 }).sum();
+    let references = field("stream_reference", "The watched values in that record.");
+    [
+        field("stream_credit", "The updates left until the next record in the stream.").element(Element::U32),
+        field("stream_pointer", "Where the last record is.").element(Element::U64),
+    ]
+    .into_iter()
+    .chain((watched > 0).then(|| references.components(watched)))
 }
 
 fn neutrino_fields() -> [Field; 3] {

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use super::luggage::{Contents, Luggage};
 use super::{Simulation, State};
 use crate::error::refuse;
-use crate::output::Bookmark;
+use crate::output::{Bookmark, Marks, Recorders};
 use crate::setup::{Outline, Setup};
 use crate::space::{Space, Summary, assign, in_block_order};
 use crate::step::Forest;
@@ -63,6 +63,8 @@ struct Description {
     outline: Outline,
     state: State,
     outputs: Bookmark,
+    #[serde(default)]
+    recorders: Marks,
     generator: Option<MetadataGroup>,
     fields: Contents,
     root: Bounds,
@@ -172,7 +174,13 @@ impl Resumption {
     }
 
     /// Gives the models their state back, and reads this rank's share of the blocks. Collective.
-    pub(super) fn load(self, setup: &Setup, ranks: &Ranks, observer: &mut dyn Observer) -> Result<Resumed> {
+    pub(super) fn load(
+        self,
+        setup: &Setup,
+        recorders: &mut Recorders,
+        ranks: &Ranks,
+        observer: &mut dyn Observer,
+    ) -> Result<Resumed> {
         let Self { reader, saved } = self;
         for ((model, record), saved) in setup.models.list.iter().zip(&setup.provenance).zip(&saved.models) {
             model.restore(&saved.state)?;
@@ -183,6 +191,7 @@ impl Resumption {
                 ));
             }
         }
+        recorders.resume(&saved.recorders, &reader, saved.state.tick, ranks)?;
         let tree = CellTree::with_shape(
             saved.root,
             saved.outline.dimension,
@@ -241,7 +250,7 @@ pub(super) struct Resumed {
 impl Simulation<'_> {
     /// Collective.
     pub(super) fn write_checkpoint(&mut self, observer: &mut dyn Observer) -> Result<()> {
-        let outputs = self.outputs.bookmark()?;
+        let (outputs, recorders) = (self.outputs.bookmark()?, self.flush_recorders()?);
         let (setup, space, summaries) = (&self.setup, &self.space, self.space.summaries.read());
         let summary = |block: usize| summaries.get(&space.tree, block);
         let model = |(model, record): (&apus_host::Model, &apus_io::ModelProvenance)| SavedModel {
@@ -259,6 +268,7 @@ impl Simulation<'_> {
             outline: setup.outline.clone(),
             state: self.state.clone(),
             outputs,
+            recorders,
             generator: self.outputs.generator().cloned(),
             fields: Luggage::contents(setup),
             root: space.tree.root(),
@@ -273,6 +283,11 @@ impl Simulation<'_> {
             luggage.pack(&space.read(block), forest.find(block), bytes);
             writer.put(block.into(), bytes);
         });
+        for (number, bytes) in
+            self.recorders.lightcones.iter().flat_map(|cones| cones.pieces(self.ranks.rank()))
+        {
+            writer.put(number, &bytes);
+        }
         let written = writer
             .finish(self.ranks, &serde_json::to_value(&description).map_err(|error| error.to_string())?)?;
         written.notes.iter().for_each(|note| observer.warn(note));

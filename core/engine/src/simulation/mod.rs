@@ -21,7 +21,7 @@ use self::checkpoint::Resumed;
 use self::watch::Watch;
 pub use self::watch::{Ending, Signals};
 use crate::groups::{self, hosts};
-use crate::output::{Outlook, Outputs};
+use crate::output::{Marks, Outlook, Outputs, Recorders};
 use crate::plan::Origin;
 use crate::setup::Setup;
 use crate::space::{Space, Summary};
@@ -72,6 +72,7 @@ pub struct Simulation<'a> {
     forest: Forest,
     state: State,
     outputs: Outputs,
+    recorders: Recorders,
     store: Store,
     group_updates: hosts::Updates,
     /// The count of updates at which the balance is next looked at.
@@ -87,7 +88,7 @@ impl<'a> Simulation<'a> {
         profile: &'a Profile,
         observer: &mut dyn Observer,
     ) -> Result<Self> {
-        let Plan { setup, origin, timetable, store, options } = plan;
+        let Plan { setup, origin, timetable, mut recorders, store, options } = plan;
         let (space, forest, state, outputs) = match origin {
             Origin::Start(mut start) => {
                 let outputs = Outputs::new(timetable, start.metadata.take());
@@ -103,8 +104,8 @@ impl<'a> Simulation<'a> {
                 )
             }
             Origin::Checkpoint(resumption) => {
-                let Resumed { space, forest, state, bookmark, generator } =
-                    profile.time_all("reading", || resumption.load(&setup, ranks, observer))?;
+                let Resumed { space, forest, state, bookmark, generator } = profile
+                    .time_all("reading", || resumption.load(&setup, &mut recorders, ranks, observer))?;
                 (space, forest, state, Outputs::resume(timetable, generator, bookmark))
             }
         };
@@ -121,6 +122,7 @@ impl<'a> Simulation<'a> {
             forest,
             state,
             outputs,
+            recorders,
             store,
             next_balance,
             workspaces,
@@ -159,12 +161,38 @@ impl<'a> Simulation<'a> {
             }
             self.run_start_hooks()?;
         }
-        let ending = self.take_steps(&mut watch, observer);
+        self.with_recorders(Recorders::open)?;
+        let ending =
+            self.take_steps(&mut watch, observer).and_then(|ending| self.flush_recorders().map(|_| ending));
         let closed = self.outputs.flush();
         if self.ranks.is_root() && ending == Ok(Ending::StopFile) {
             watch.clear_stop_file();
         }
         ending.and_then(|ending| closed.map(|()| ending))
+    }
+
+    /// Shows the recorders the run as the last step left it.
+    fn with_recorders<T>(
+        &mut self,
+        act: impl FnOnce(&mut Recorders, &Outlook<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let Self { setup, space, ranks, state, recorders, .. } = self;
+        act(
+            recorders,
+            &Outlook {
+                setup,
+                space,
+                ranks,
+                state,
+                present: &Present::new(setup, state.tick, state.tick),
+                labels: &[],
+            },
+        )
+    }
+
+    /// Collective.
+    fn flush_recorders(&mut self) -> Result<Marks> {
+        self.with_recorders(Recorders::flush)
     }
 
     fn planned_ending(&self) -> Option<Ending> {
@@ -206,13 +234,15 @@ impl<'a> Simulation<'a> {
     }
 
     fn context<'c>(&'c self, before: &'c Present, after: &'c Present) -> Context<'c> {
-        let Self { setup, space, forest, ranks, profile, workspaces, .. } = self;
+        let Self { setup, space, forest, ranks, state, recorders, profile, workspaces, .. } = self;
         let longest_bin = if setup.long_range().is_some() { self.state.mesh_bin } else { *setup.bins.end() };
         Context {
             setup,
             space,
             forest,
             ranks,
+            state,
+            recorders,
             profile,
             workspaces,
             before,
@@ -260,6 +290,7 @@ impl<'a> Simulation<'a> {
             self.profile.time_all("groups", || hosts::update(&outlook, fof))?;
             events.friends_of_friends = true;
         }
+        self.recorders.end_step(&outlook, observer)?;
         self.outputs.write_due(outlook, self.profile, &mut events, observer)?;
         events.repartition = tick < END && self.balance_if_due(observer)?;
 

@@ -72,6 +72,11 @@ fn divide(
         }
     }
 
+    // Both halves enter the data stream at their next update.
+    for &credit in layout.columns("stream_credit") {
+        rows.into_iter().for_each(|row| table.get_mut::<u32>(credit)[row] = 0);
+    }
+
     let (id, seed) = (table.get::<u64>(columns.id)[original], present.epoch.seed);
     let along = direction(setup.outline.dimension, |draw| {
         random::uniform(seed, id, present.tick, DIRECTION.with(draw))

@@ -28,6 +28,7 @@ impl Step<'_> {
             if species != Species::Gas {
                 bodies.clear();
                 locate(self.setup, self.before, species, frame, &mut bodies.positions);
+                self.trace_steps(active, species, frame, &bodies.positions);
                 set_triples(frame, columns.position, bodies.positions.iter().copied());
             }
             fill_by_bin(frame, columns.bin, columns.step_length, |bin| self.before.bin(bin).elapsed.time);
@@ -74,7 +75,7 @@ impl Step<'_> {
     /// Opens the next steps of the active and the woken particles of a block, and reports its new summary.
     pub(super) fn open(&self, block: u32, active: Option<&Active>) -> Result<()> {
         let Workspace { frame, scratch, .. } = &mut *self.workspaces.get();
-        let contents = &mut *self.space.write(block);
+        let (mut contents, mut sightings) = (self.space.write(block), Vec::new());
         contents.predict(self.setup, self.before, scratch)?;
         for &species in &self.setup.species {
             let (table, active) = (
@@ -87,6 +88,9 @@ impl Step<'_> {
             if rows.is_empty() {
                 continue;
             }
+            if species == Species::Gas {
+                sightings = self.trace_gas(table, rows);
+            }
             let transfer = &self.setup.kick_columns(species).opening;
             frame.reshape(&self.setup.layout(species).frame, rows.len());
             frame.gather(table, rows, &transfer.reads);
@@ -95,9 +99,10 @@ impl Step<'_> {
             self.anchor(species, frame);
             frame.scatter(table, rows, &transfer.writes);
         }
-        let summary = Summary::of(contents, &self.space.tree.cell(block as usize), self.setup, self.after);
+        let summary = Summary::of(&contents, &self.space.tree.cell(block as usize), self.setup, self.after);
         self.reports.lock().push(Report { block: block.into(), summary });
-        Ok(())
+        drop(contents);
+        self.record(block, active, sightings, frame)
     }
 
     /// Moves the marked gas to its new bins. An inactive particle is kicked back to the begin of its old

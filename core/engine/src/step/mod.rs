@@ -8,6 +8,7 @@ mod hydro;
 mod kick;
 mod long_range;
 mod neighbourhood;
+mod record;
 mod time_step;
 mod wake;
 
@@ -28,7 +29,9 @@ use self::crew::Crew;
 pub use self::forest::Forest;
 pub use self::long_range::{MeshStep, choose_mesh_bin, solve_mesh};
 use crate::Result;
+use crate::output::{Recorders, Sighting};
 use crate::setup::Setup;
+use crate::simulation::State;
 use crate::space::{Space, Summary};
 use crate::time::{Bin, Present, timeline};
 
@@ -52,6 +55,8 @@ struct Active {
     rows: OnceLock<[Vec<u32>; Species::COUNT]>,
     /// The inactive gas whose steps have been cut short.
     synchronised: OnceLock<Vec<u32>>,
+    /// Where the collisionless particles have crossed lightcones.
+    sightings: Mutex<Vec<Sighting>>,
 }
 
 impl Active {
@@ -90,6 +95,8 @@ pub struct Context<'a> {
     pub space: &'a Space,
     pub forest: &'a Forest,
     pub ranks: &'a Ranks,
+    pub state: &'a State,
+    pub recorders: &'a Recorders,
     pub profile: &'a Profile,
     pub workspaces: &'a PerThread<Workspace>,
     /// The instant of the step, with the particles still in the steps that end then.
@@ -132,7 +139,12 @@ impl<'a> Step<'a> {
         };
         let mine = everywhere.iter().filter(|&&block| context.space.is_mine(block));
         let active = mine
-            .map(|&block| Active { block, rows: OnceLock::new(), synchronised: OnceLock::new() })
+            .map(|&block| Active {
+                block,
+                rows: OnceLock::new(),
+                synchronised: OnceLock::new(),
+                sightings: Mutex::default(),
+            })
             .collect();
         let (passes, marks, reports, proxies) = Default::default();
         Self { context, active, everywhere, passes, marks, reports, proxies }

@@ -6,7 +6,7 @@ use crate::value::attributes;
 
 /// The background of a cosmological run, in internal units. Density parameters are today's.
 /// The default is what a run without cosmology records.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Cosmology {
     /// H0 / (100 km/s/Mpc).
     pub h: f64,

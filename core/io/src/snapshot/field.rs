@@ -66,7 +66,7 @@ impl Field {
         Ok(id)
     }
 
-    pub(super) fn attributes(&self, units: &UnitSystem, scale_factor: f64) -> Attributes {
+    pub(crate) fn attributes(&self, units: &UnitSystem, scale_factor: f64) -> Attributes {
         let dimensions = &self.dimensions;
         let to_cgs = units.factor_to_cgs(dimensions);
         attributes![

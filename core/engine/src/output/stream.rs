@@ -1,0 +1,207 @@
+//! The continuous data stream: which particles are due for a record, and what goes into it.
+
+use apus_abi::declarations::{Element, Species};
+use apus_cells::{Column, Table};
+use apus_stream::{Batch, Description, Writer};
+
+use super::lightcone::{curve, history};
+use super::{Outlook, metadata, rows};
+use crate::Result;
+use crate::error::refuse;
+use crate::setup::Setup;
+use crate::time::{END, Tick};
+
+/// The datasets that records carry if their species has them.
+const USUAL_FIELDS: [&str; 5] = ["Masses", "SmoothingLengths", "Densities", "InternalEnergies", "Weights"];
+
+/// The stream's columns of one species.
+struct Ledger {
+    /// The updates left until the next record.
+    credit: Column,
+    pointer: Column,
+    /// For each watched field, the column of each component with that of its value in the last record.
+    watched: Vec<Vec<[Column; 2]>>,
+    carried: Vec<Column>,
+}
+
+impl Ledger {
+    fn new(setup: &Setup, species: Species, watch: &[String], carried: Vec<Column>) -> Result<Self> {
+        let (layout, mut watched) = (setup.layout(species), Vec::new());
+        let mut references = layout.columns("stream_reference");
+        for name in watch {
+            let own = references.split_off(..if name == "Velocities" { 3 } else { 1 }).unwrap_or_default();
+            let Some(field) = layout.fields.iter().find(|field| field.info.output.as_ref() == Some(name))
+            else {
+                continue;
+            };
+            if field.columns.len() != own.len() || !matches!(field.info.element, Element::F32 | Element::F64)
+            {
+                refuse!(
+                    "`stream.watch` cannot take `{name}`; name `Velocities`, or a dataset of one real number"
+                );
+            }
+            watched
+                .push(field.columns.iter().zip(own).map(|(&value, &reference)| [value, reference]).collect());
+        }
+        let [credit, pointer] = ["stream_credit", "stream_pointer"].map(|name| layout.columns(name)[0]);
+        Ok(Self { credit, pointer, watched, carried })
+    }
+
+    /// Whether |f − f₀| > tolerance × |f₀| for some watched field.
+    fn has_changed(&self, frame: &Table, row: usize, tolerance: f64) -> bool {
+        self.watched.iter().any(|components| {
+            let (mut change, mut size) = (0.0, 0.0);
+            for [value, reference] in
+                components.iter().map(|pair| pair.map(|column| f64::from(real(frame, column, row))))
+            {
+                (change, size) =
+                    (change + (value - reference) * (value - reference), size + reference * reference);
+            }
+            change > tolerance * tolerance * size
+        })
+    }
+}
+
+fn real(frame: &Table, column: Column, row: usize) -> f32 {
+    if column.size() == 4 { frame.get(column)[row] } else { frame.get::<f64>(column)[row] as f32 }
+}
+
+pub struct Stream {
+    given: apus_config::Stream,
+    ledgers: [Option<Ledger>; Species::COUNT],
+    datasets: [Vec<apus_io::Field>; Species::COUNT],
+    /// The lengths of the logs of earlier starts.
+    pub earlier: Vec<u64>,
+    writer: Option<Writer>,
+}
+
+impl Stream {
+    /// `None` if the run has none. With `fresh`, the stream of an earlier run is an error.
+    pub fn new(setup: &Setup, fresh: bool) -> Result<Option<Self>> {
+        let Some(given) = setup.config.stream.clone() else { return Ok(None) };
+        let path = apus_stream::description_path(&given.directory);
+        if fresh && path.exists() {
+            refuse!(
+                "{} exists, and this run would replace it; move it away, or pass --overwrite",
+                path.display()
+            );
+        }
+        let (mut carried, datasets) =
+            rows::choose(setup, &USUAL_FIELDS, &[&given.watch[..], &given.extra_fields].concat())?;
+        let mut ledgers: [Option<Ledger>; Species::COUNT] = Default::default();
+        for &species in &setup.species {
+            let carried = std::mem::take(&mut carried[species.index()]);
+            ledgers[species.index()] = Some(Ledger::new(setup, species, &given.watch, carried)?);
+        }
+        Ok(Some(Self { given, ledgers, datasets, earlier: Vec::new(), writer: None }))
+    }
+
+    /// Drops what was written after the checkpoint, or by an earlier run, and starts a log. Collective.
+    pub fn open(&mut self, outlook: &Outlook<'_>) -> Result<()> {
+        let (Outlook { ranks, state, .. }, folder) = (*outlook, &self.given.directory);
+        if ranks.is_root() {
+            apus_stream::cut_back(folder, &self.earlier)?;
+            if self.earlier.is_empty() {
+                self.describe(outlook).write(folder)?;
+            }
+        }
+        ranks.barrier(&mut || {});
+        let begin = if state.steps == 0 { 0 } else { state.tick + 1 };
+        self.writer = Some(Writer::create(folder, self.earlier.len(), [ranks.rank(), ranks.size()], begin)?);
+        Ok(())
+    }
+
+    fn describe(&self, outlook: &Outlook<'_>) -> Description {
+        let Setup { config, outline, clock, period, .. } = outlook.setup;
+        Description {
+            version: apus_stream::FORMAT_VERSION,
+            run_name: config.run.name.clone(),
+            units: config.units.factors().into(),
+            dimension: outline.dimension,
+            box_size: outline.box_size,
+            period: *period,
+            ticks: END,
+            speed_of_light: config.constants.speed_of_light,
+            cosmology: clock.cosmology.as_ref().map(|background| metadata::cosmology(outlook, background)),
+            datasets: self.datasets.clone().map(|fields| fields.into_iter().map(Into::into).collect()),
+            history: history(outlook.setup),
+            time: curve(|tick| clock.time(tick)),
+            hubble_rate: curve(|tick| clock.hubble_rate(tick)),
+        }
+    }
+
+    /// Counts an update of some ascending rows of a block, and records those that are due.
+    pub fn record(
+        &self,
+        outlook: &Outlook<'_>,
+        block: u32,
+        species: Species,
+        rows: &[u32],
+        frame: &mut Table,
+    ) -> Result<()> {
+        let (Some(ledger), Some(writer)) = (&self.ledgers[species.index()], &self.writer) else {
+            return Ok(());
+        };
+        let (tick, columns) = (outlook.present.tick, outlook.setup.columns(species));
+        let mut candidates = Vec::new();
+        let mut contents = outlook.space.write(block);
+        let credits = contents.table_mut(species).get_mut::<u32>(ledger.credit);
+        for &row in rows {
+            let credit = &mut credits[row as usize];
+            *credit = credit.saturating_sub(1);
+            candidates.extend((*credit == 0 || tick == END || !ledger.watched.is_empty()).then_some(row));
+        }
+        drop(contents);
+        if candidates.is_empty() {
+            return Ok(());
+        }
+
+        outlook.fill(block, species, &candidates, frame)?;
+        let is_due = |&index: &usize| {
+            frame.get::<u32>(ledger.credit)[index] == 0
+                || tick == END
+                || ledger.has_changed(frame, index, self.given.tolerance)
+        };
+        let (due, mut batch): (Vec<_>, _) =
+            ((0..candidates.len()).filter(is_due).collect(), Batch::new(species, tick));
+        for &index in &due {
+            let [id, previous] = [columns.id, ledger.pointer].map(|column| frame.get::<u64>(column)[index]);
+            let position = columns.position.map(|column| frame.get(column)[index]);
+            let velocity = columns.velocity.map(|column| frame.get(column)[index]);
+            batch.push(id, previous, position, velocity, |bytes| {
+                rows::put(frame, index, &ledger.carried, bytes)
+            });
+        }
+        let pointers = writer.append(&batch)?;
+        let mut contents = outlook.space.write(block);
+        let table = contents.table_mut(species);
+        for (index, pointer) in due.into_iter().zip(pointers) {
+            let row = candidates[index] as usize;
+            table.get_mut(ledger.credit)[row] = self.given.updates_per_record;
+            table.get_mut(ledger.pointer)[row] = pointer;
+            for &[value, reference] in ledger.watched.iter().flatten() {
+                table.get_mut(reference)[row] = real(frame, value, index);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn end_step(&mut self, tick: Tick) -> Result<()> {
+        Ok(self.writer.iter_mut().try_for_each(|writer| writer.end_step(tick))?)
+    }
+
+    /// Puts this rank's log and its index on the disk. Returns the lengths of all logs. Collective.
+    pub fn flush(&mut self, outlook: &Outlook<'_>) -> Result<Vec<u64>> {
+        let mut latest = Vec::new();
+        for &block in &outlook.space.mine {
+            for (species, table) in outlook.space.read(block).tables() {
+                let Some(ledger) = &self.ledgers[species.index()] else { continue };
+                let pairs =
+                    table.get::<u64>(outlook.setup.columns(species).id).iter().zip(table.get(ledger.pointer));
+                latest.extend(pairs.map(|(&id, &pointer)| [id, pointer]));
+            }
+        }
+        let length = self.writer.as_mut().map(|writer| writer.sync(latest)).transpose()?;
+        Ok([self.earlier.clone(), outlook.ranks.all_gather(length.as_slice(), &mut || {})].concat())
+    }
+}

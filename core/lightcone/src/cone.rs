@@ -1,0 +1,188 @@
+//! Finding where the periodic images of paths leave an observer's past lightcone.
+
+use crate::{History, dot};
+
+/// A piece of a particle's path.
+#[derive(Clone, Copy, Debug)]
+pub struct Segment {
+    /// The progress at its two ends.
+    pub progress: [f64; 2],
+    /// The positions there, without a periodic jump between them.
+    pub ends: [[f64; 3]; 2],
+}
+
+impl Segment {
+    /// The position at an instant, for a particle that drifts in a straight line.
+    pub fn drifted(&self, history: &History, progress: f64) -> [f64; 3] {
+        let ([begin, end], [from, to]) = (self.progress.map(|at| history.drift.at(at)), self.ends);
+        let share = if end > begin { (history.drift.at(progress) - begin) / (end - begin) } else { 1.0 };
+        [0, 1, 2].map(|axis| from[axis] + share * (to[axis] - from[axis]))
+    }
+}
+
+/// An image of a particle, on the cone.
+#[derive(Clone, Copy, Debug)]
+pub struct Crossing {
+    /// Which of the segments it lies on.
+    pub segment: usize,
+    /// When it is there.
+    pub progress: f64,
+    /// The scale factor then.
+    pub scale_factor: f64,
+    /// The cone's radius then.
+    pub radius: f64,
+    /// Relative to the observer.
+    pub position: [f64; 3],
+}
+
+/// The part of an observer's lightcone that is wanted.
+#[derive(Clone, Debug)]
+pub struct Cone {
+    /// The observer's position.
+    pub observer: [f64; 3],
+    /// The length of each periodic axis, and 0 for the others.
+    pub period: [f64; 3],
+    /// The direction of view, of any length.
+    pub direction: [f64; 3],
+    /// From that direction to the edge of the view; 180 for the whole sky.
+    pub half_angle_degrees: f64,
+}
+
+impl Cone {
+    /// Lists the crossings between two radii, inclusive. `path` gives a segment's position at an instant.
+    /// An image crosses if it starts strictly inside the cone and does not end so; of segments that join,
+    /// only one can therefore hold a crossing.
+    pub fn crossings(
+        &self,
+        history: &History,
+        [nearest, furthest]: [f64; 2],
+        segments: &[Segment],
+        path: impl Fn(usize, f64) -> [f64; 3],
+    ) -> Vec<Crossing> {
+        let radii: Vec<_> = segments.iter().map(|one| one.progress.map(|at| history.radius.at(at))).collect();
+        let inner = radii.iter().fold(f64::INFINITY, |least, radii| least.min(radii[1])).max(nearest);
+        let outer = radii.iter().fold(0.0, |most: f64, radii| most.max(radii[0])).min(furthest);
+        let mut found = Vec::new();
+        if inner > outer {
+            return found;
+        }
+        let (mut low, mut high) = ([f64::INFINITY; 3], [f64::NEG_INFINITY; 3]);
+        for end in segments.iter().flat_map(|segment| segment.ends) {
+            low = [0, 1, 2].map(|axis| low[axis].min(end[axis]));
+            high = [0, 1, 2].map(|axis| high[axis].max(end[axis]));
+        }
+        let least_projection =
+            libm::cos(self.half_angle_degrees.to_radians()) * dot(self.direction, self.direction).sqrt();
+        self.for_images([low, high], [inner, outer], |offset| {
+            let image = |position: [f64; 3]| [0, 1, 2].map(|axis| position[axis] + offset[axis]);
+            let is_inside = |position, radius: f64| {
+                radius > 0.0 && dot(image(position), image(position)) < radius * radius
+            };
+            for (index, (segment, radii)) in segments.iter().zip(&radii).enumerate() {
+                if !is_inside(segment.ends[0], radii[0]) || is_inside(segment.ends[1], radii[1]) {
+                    continue;
+                }
+                let progress = root(segment.progress, |at| {
+                    let position = image(path(index, at));
+                    dot(position, position).sqrt() - history.radius.at(at)
+                });
+                let (position, radius) = (image(path(index, progress)), history.radius.at(progress));
+                let is_in_view = self.half_angle_degrees >= 180.0
+                    || dot(position, self.direction) >= least_projection * dot(position, position).sqrt();
+                if is_in_view && (nearest..=furthest).contains(&radius) {
+                    let scale_factor = history.scale_factor(progress);
+                    found.push(Crossing { segment: index, progress, scale_factor, radius, position });
+                }
+            }
+        });
+        found
+    }
+
+    /// Gives the offset from the observer of each image of a box that may meet a shell.
+    fn for_images(&self, [low, high]: [[f64; 3]; 2], shell: [f64; 2], mut visit: impl FnMut([f64; 3])) {
+        // The margin keeps rounding, and so the choice of the box, from deciding a crossing.
+        let [inner, outer] = [shell[0] * (1.0 - 1e-9), shell[1] * (1.0 + 1e-9)];
+        let offset = |axis: usize, image: i64| image as f64 * self.period[axis] - self.observer[axis];
+        let image_at = |axis: usize, shift: f64| (shift + self.observer[axis]) / self.period[axis];
+        let images = |axis: usize, reach: f64| match self.period[axis] {
+            0.0 => [0, 0],
+            _ => [image_at(axis, -reach - high[axis]).ceil(), image_at(axis, reach - low[axis]).floor()]
+                .map(|image| image as i64),
+        };
+        let squares = |axis: usize, image: i64| {
+            let (low, high) = (low[axis] + offset(axis, image), high[axis] + offset(axis, image));
+            [low.max(-high).max(0.0), high.max(-low)].map(|distance| distance * distance)
+        };
+        let ([first_i, last_i], [first_j, last_j]) = (images(0, outer), images(1, outer));
+        for (i, j) in (first_i..=last_i).flat_map(|i| (first_j..=last_j).map(move |j| (i, j))) {
+            let (x, y) = (squares(0, i), squares(1, j));
+            let (within, hollow) = (outer * outer - x[0] - y[0], inner * inner - x[1] - y[1]);
+            if within < 0.0 {
+                continue;
+            }
+            let [mut k, last] = images(2, within.sqrt());
+            while k <= last {
+                if squares(2, k)[1] >= hollow {
+                    visit([offset(0, i), offset(1, j), offset(2, k)]);
+                } else if self.period[2] > 0.0 {
+                    // Straight across the shell's hollow.
+                    k = k.max(image_at(2, hollow.sqrt() - high[2]).floor() as i64 - 1);
+                }
+                k += 1;
+            }
+        }
+    }
+}
+
+/// The zero of a rising, nearly straight function, by secants that stay within its interval.
+fn root([begin, end]: [f64; 2], function: impl Fn(f64) -> f64) -> f64 {
+    let (mut old, mut new) = ((begin, function(begin)), (end, function(end)));
+    for _ in 0..8 {
+        if new.1 == old.1 || (new.0 - old.0).abs() < 1e-10 {
+            break;
+        }
+        let next = (new.0 - new.1 * (new.0 - old.0) / (new.1 - old.1)).clamp(begin, end);
+        (old, new) = (new, (next, function(next)));
+    }
+    new.0
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Curve, uniform};
+
+    #[test]
+    fn every_image_of_a_winding_path_crosses_once() {
+        let radius = |progress: f64| 6.0 * (1.0 - progress * (0.5 + 0.5 * progress));
+        let history =
+            History { scale_factors: [0.5, 1.0], drift: Curve::new(|at| at), radius: Curve::new(radius) };
+        let mut random = uniform(1);
+        for period in [[1.0, 0.7, 1.3], [1.0, 1.0, 0.0], [0.0; 3]] {
+            let observer = [random(), random(), random()];
+            let cone = Cone { observer, period, direction: [0.0, 0.0, 1.0], half_angle_degrees: 180.0 };
+            let start = [random(), random(), random()];
+            let (mut position, mut count) = (start, 0);
+            for step in 0..20 {
+                let ends = [position, position.map(|x| x + 0.1 * (random() - 0.5))];
+                let segment = Segment { progress: [step, step + 1].map(|at| f64::from(at) / 20.0), ends };
+                position = ends[1];
+                for found in
+                    cone.crossings(&history, [0.0, 9.0], &[segment], |_, at| segment.drifted(&history, at))
+                {
+                    assert!(
+                        (dot(found.position, found.position).sqrt() - radius(found.progress)).abs() < 1e-10
+                    );
+                    count += 1;
+                }
+            }
+            let along = |axis: usize| {
+                let reach = if period[axis] > 0.0 { 12 } else { 0 };
+                (-reach..=reach)
+                    .map(move |n| (start[axis] + f64::from(n) * period[axis] - observer[axis]).powi(2))
+            };
+            let squares = along(0).flat_map(|x| along(1).flat_map(move |y| along(2).map(move |z| x + y + z)));
+            assert_eq!(count, squares.filter(|&square| square < 36.0).count());
+        }
+    }
+}
