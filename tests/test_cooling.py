@@ -105,7 +105,7 @@ def test_cooling_in_an_expanding_universe(apus, flavour, law):
 
 def test_cooling_is_refused_where_the_density_sets_the_energy(apus):
     write_box(apus, energy=1)
-    isothermal = "physics.eos = 'isothermal' \n models.isothermal.internal_energy = 1 \n time.end = 1"
+    isothermal = "physics.eos = 'isothermal-gas' \n models.isothermal-gas.internal_energy = 1 \n time.end = 1"
     message = apus.error([*config("sphenix", "const-du", cooling_rate=1, min_energy=0), isothermal])
     assert "`const-du`" in message and "ideal_gas_law" in message
 

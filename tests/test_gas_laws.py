@@ -10,8 +10,8 @@ from test_flavours import EXPANDING
 
 # The parameters of each law, and its P(rho).
 LAWS = {
-    "isothermal": ({"internal_energy": 1.5}, lambda rho: rho),
-    "barotropic": (
+    "isothermal-gas": ({"internal_energy": 1.5}, lambda rho: rho),
+    "barotropic-gas": (
         {"vacuum_sound_speed": 0.8, "core_density": 1.5},
         lambda rho: 0.64 * rho * np.sqrt(1 + (rho / 1.5) ** (5 / 3)),
     ),

@@ -12,7 +12,7 @@ struct Isothermal {
 
 impl Model for Isothermal {
     const KIND: &str = "eos";
-    const NAME: &str = "isothermal";
+    const NAME: &str = "isothermal-gas";
     const HELP: &str = "Gas at one temperature: P = (gamma - 1) rho u with a fixed u. Steps and viscosity \
                         use the adiabatic sound speed, as in SWIFT.";
 
@@ -39,7 +39,7 @@ struct Barotropic {
 
 impl Model for Barotropic {
     const KIND: &str = "eos";
-    const NAME: &str = "barotropic";
+    const NAME: &str = "barotropic-gas";
     const HELP: &str = "Gas that is isothermal when thin and stiffens when dense: P = c^2 rho \
                         sqrt(1 + (rho/rho_core)^gamma). Steps and viscosity use sqrt(P/rho), as in SWIFT.";
 
