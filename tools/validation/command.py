@@ -8,11 +8,12 @@ import shutil
 import sys
 from pathlib import Path
 
-from . import neutrinos, nonlinear_power, weak_scaling
+from . import halo_masses, neutrinos, nonlinear_power, weak_scaling
 from .bench import ROOT, Bench, ValidationError
 
 VALIDATIONS = {
     "nonlinear-power": nonlinear_power,
+    "halo-masses": halo_masses,
     "neutrinos": neutrinos,
     "weak-scaling": weak_scaling,
 }

@@ -5,6 +5,7 @@ frequency.
 """
 
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import camb
@@ -59,6 +60,13 @@ def predict() -> Any:
     return camb.get_results(parameters)
 
 
+def run_box(bench: Bench, prediction: Any) -> Path:
+    """Write the linear spectrum to linear.txt, and give the last snapshot of the box that starts from it."""
+    table, linear = np.geomspace(1e-4, 20, 800), prediction.get_matter_power_interpolator(nonlinear=False)
+    np.savetxt(bench.folder / "linear.txt", np.column_stack([table, linear.P(0.0, table)]))
+    return bench.run("box", CONFIG.format(box=SPACING * bench.side, side=bench.side, softening=SPACING / 20))
+
+
 def wide_bins(modes: Reals) -> list[slice]:
     """Runs of shells with enough modes each, from the first; the last takes what is left over."""
     edges = [0]
@@ -72,9 +80,7 @@ def validate(bench: Bench) -> bool:
     """Run the box, and compare each bin with the prediction's mean over the same modes."""
     results, box = predict(), SPACING * bench.side
     linear, nonlinear = (results.get_matter_power_interpolator(nonlinear=flag) for flag in (False, True))
-    table = np.geomspace(1e-4, 20, 800)
-    np.savetxt(bench.folder / "linear.txt", np.column_stack([table, linear.P(0.0, table)]))
-    snapshot = bench.run("box", CONFIG.format(box=box, side=bench.side, softening=SPACING / 20))
+    snapshot = run_box(bench, results)
 
     last_bin = bench.side // 4
     lengths = mode_lengths(last_bin)

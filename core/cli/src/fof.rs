@@ -53,7 +53,7 @@ pub struct Command {
     threads: Option<NonZeroUsize>,
 }
 
-fn positive(text: &str) -> Result<f64, &'static str> {
+pub fn positive(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|x: &f64| x.is_finite() && *x > 0.0).ok_or("write a number above 0")
 }
 

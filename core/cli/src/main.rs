@@ -2,6 +2,7 @@
 
 mod console;
 mod fof;
+mod halos;
 mod ics;
 mod linked;
 mod plugins;
@@ -44,6 +45,8 @@ enum Command {
     Ics(ics::Command),
     /// Find the friends-of-friends groups of a snapshot
     Fof(fof::Command),
+    /// Find the haloes and subhaloes of a snapshot
+    Halos(halos::Command),
     /// Measure power spectra of a snapshot
     Power(power::Command),
     /// Rebuild a snapshot, a particle's track or a lightcone from a run's data stream
@@ -64,6 +67,7 @@ fn main() -> ExitCode {
         Command::Convert(flags) => run::convert(&flags),
         Command::Ics(command) => run::on_all_ranks(|ranks| ics::execute(&command, ranks)),
         Command::Fof(command) => run::on_all_ranks(|ranks| fof::execute(command, ranks)),
+        Command::Halos(command) => run::on_all_ranks(|ranks| halos::execute(command, ranks)),
         Command::Power(command) => run::on_all_ranks(|ranks| power::execute(command, ranks)),
         Command::Stream(command) => stream::execute(command),
         Command::Plugins(command) => plugins::execute(command),

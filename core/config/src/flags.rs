@@ -92,6 +92,9 @@ pub struct Flags {
     /// Write power spectra
     #[arg(long, help_heading = PHYSICS)]
     pub power: bool,
+    /// Find haloes; choose another finder with --model halo-finder=NAME
+    #[arg(short = 'x', long, help_heading = PHYSICS)]
+    pub velociraptor: bool,
     /// Cooling; choose it with --model cooling=NAME
     #[arg(short = 'C', long, help_heading = PHYSICS)]
     pub cooling: bool,
@@ -132,9 +135,6 @@ pub struct Flags {
     /// Lightcones
     #[arg(long, help_heading = MISSING)]
     pub lightcone: bool,
-    /// Structure finding
-    #[arg(short = 'x', long, help_heading = MISSING)]
-    pub velociraptor: bool,
     /// The continuous data stream
     #[arg(long, help_heading = MISSING)]
     pub csds: bool,

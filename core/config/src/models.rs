@@ -99,7 +99,8 @@ fn requested(reader: &mut Reader, kind: &str, entry: Option<usize>) -> Result<Op
         ))),
     };
     let Some(index) = entry else {
-        let has_table = !reader.is_swift() && rule.is_some() && input.mentions(kind);
+        let has_table = !reader.is_swift()
+            && rule.is_some_and(|rule| input.mentions(rule.table.as_deref().unwrap_or(kind)));
         let implied = has_table || leader.is_some_and(|leader| reader.has_model(leader));
         return match flag.filter(|_| flagged) {
             Some(flag) => default(&Origin::Flag(flag.into())),

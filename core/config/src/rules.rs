@@ -25,6 +25,7 @@ pub(crate) struct Kind {
     pub name: String,
     pub default: Option<String>,
     pub flag: Option<String>,
+    pub table: Option<String>,
     pub follows: Option<String>,
     #[serde(default)]
     pub summed: bool,

@@ -5,6 +5,7 @@
 
 mod error;
 mod groups;
+mod halos;
 mod memory;
 mod observer;
 mod output;
@@ -19,6 +20,7 @@ mod wire;
 
 pub use error::{Error, Result};
 pub use groups::of_file::SnapshotGroups;
+pub use halos::of_file::SnapshotHalos;
 pub use observer::{Observer, Progress};
 pub use output::SnapshotSpectra;
 pub use plan::{Options, Plan};

@@ -4,12 +4,14 @@
 //! beside the runtime's, and turns their hooks and loops into a [`Program`] for each species and stage.
 
 mod catalogue;
+mod halo_finder;
 mod layout;
 mod library;
 mod models;
 mod program;
 
 pub use catalogue::{Catalogue, Entry, SearchPath};
+pub use halo_finder::HaloFinder;
 pub use layout::{CoreField, Field, Layout};
 pub use library::Library;
 pub use models::{Choice, Model, Models};

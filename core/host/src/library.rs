@@ -10,6 +10,7 @@ use abi_stable::library::{AbiHeaderRef, ROOT_MODULE_LOADER_NAME};
 use abi_stable::std_types::RStr;
 use apus_abi::calls::{Batch, Column, Epoch, Failure, FindAbility, Handle, Models, Pairs, RootRef, States};
 use apus_abi::declarations::LibraryInfo;
+use apus_abi::halos::{Found, HaloFinders, Particle, Scene};
 use apus_abi::plan::{Plan, Request};
 use sha2::{Digest, Sha256};
 
@@ -23,6 +24,7 @@ pub struct Library {
     pub info: LibraryInfo,
     table: &'static Models,
     states: Option<&'static States>,
+    finders: Option<&'static HaloFinders>,
 }
 
 /// The host offers no ability yet; a library that asks for one gets null.
@@ -96,7 +98,10 @@ impl Library {
         // SAFETY: as above.
         let states =
             unsafe { ability(States::ABILITY.0.into(), States::ABILITY.1).cast::<States>().as_ref() };
-        Ok(Self { path, info, table, states })
+        let (name, version) = HaloFinders::ABILITY;
+        // SAFETY: as above.
+        let finders = unsafe { ability(name.into(), version).cast::<HaloFinders>().as_ref() };
+        Ok(Self { path, info, finders, table, states })
     }
 
     /// The library, as the SDK's test bench takes it.
@@ -113,6 +118,11 @@ impl Library {
     pub fn hash(&self) -> String {
         let bytes = self.path.clone().map_or_else(std::env::current_exe, Ok).and_then(std::fs::read);
         bytes.map_or("unknown".into(), |bytes| format!("{:x}", Sha256::digest(bytes)))
+    }
+
+    /// One of its models as a halo finder, if the library has that ability.
+    pub(crate) fn finder(&self, instance: Instance) -> Option<FinderInstance> {
+        Some(FinderInstance { table: self.finders?, handle: instance.handle })
     }
 
     pub(crate) fn create(
@@ -181,5 +191,41 @@ impl Instance {
             }
         };
         outcome.into()
+    }
+}
+
+/// A created halo finder.
+pub(crate) struct FinderInstance {
+    table: &'static HaloFinders,
+    handle: Handle,
+}
+
+impl FinderInstance {
+    pub fn reach(&self, scene: &Scene, mass: f64) -> Result<f64, String> {
+        // SAFETY: the handle goes to the library that made it.
+        unsafe { (self.table.reach)(self.handle, scene, mass) }.into_result().map_err(String::from)
+    }
+
+    pub fn search_group(
+        &self,
+        scene: &Scene,
+        members: &[Particle],
+        surroundings: &[Particle],
+    ) -> Result<Vec<Found>, String> {
+        // SAFETY: the handle goes to the library that made it.
+        let found =
+            unsafe { (self.table.search_group)(self.handle, scene, members.into(), surroundings.into()) };
+        found.into_result().map(Vec::from).map_err(String::from)
+    }
+
+    pub fn search_volume(
+        &self,
+        scene: &Scene,
+        stem: &str,
+        particles: &[Particle],
+    ) -> Result<Vec<i64>, String> {
+        // SAFETY: the handle goes to the library that made it.
+        let found = unsafe { (self.table.search_volume)(self.handle, scene, stem.into(), particles.into()) };
+        found.into_result().map(Vec::from).map_err(String::from)
     }
 }

@@ -26,7 +26,7 @@ pub struct Model {
     pub entry: Entry,
     /// What it adds to the run.
     pub plan: Plan,
-    instance: Instance,
+    pub(crate) instance: Instance,
 }
 
 /// The models of a run, ready to call.
@@ -39,7 +39,7 @@ pub struct Models {
 }
 
 impl Model {
-    fn create(catalogue: &Catalogue, choice: &Choice, run: &RunInfo) -> Result<Self, Error> {
+    pub(crate) fn create(catalogue: &Catalogue, choice: &Choice, run: &RunInfo) -> Result<Self, Error> {
         let Choice { kind, name, parameters } = choice;
         let entry = catalogue.find(kind, name).cloned();
         let entry = entry
@@ -77,7 +77,7 @@ impl Model {
         if self.instance.restore(words) { Ok(()) } else { Err(self.fault(cause.into())) }
     }
 
-    fn fault(&self, cause: String) -> Error {
+    pub(crate) fn fault(&self, cause: String) -> Error {
         Error(format!("{} {cause}", self.entry.label()))
     }
 

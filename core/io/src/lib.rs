@@ -10,9 +10,11 @@
 //! | write a snapshot | [`SnapshotWriter`] |
 //! | write it as a file per rank | [`SnapshotWriter::create_part`] |
 //! | write lines of sight | [`SightLineWriter`] |
+//! | write a halo catalogue | [`HaloCatalogue`] |
 //! | write `statistics.txt` and `timesteps.txt` | [`StatisticsLog`], [`TimestepLog`] |
 
 mod error;
+mod halo_catalogue;
 mod ics;
 mod logs;
 mod number;
@@ -24,6 +26,7 @@ mod units;
 mod value;
 
 pub use error::{Error, Result};
+pub use halo_catalogue::{HaloCatalogue, HaloHeader, HaloRow};
 pub use ics::{IcHeader, IcWriter, InitialConditions};
 pub use logs::{Log, StatisticsLog, StatisticsRow, StepEvents, TimestepHeader, TimestepLog, TimestepRow};
 pub use number::Number;

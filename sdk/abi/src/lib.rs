@@ -7,6 +7,7 @@
 pub mod calls;
 pub mod declarations;
 mod dimensions;
+pub mod halos;
 pub mod plan;
 
 pub use dimensions::Dimensions;

@@ -61,6 +61,9 @@ pub struct Plan {
     pub needs: Vec<ServiceInfo>,
     /// Numbers and texts for the model's metadata group in snapshots.
     pub attributes: BTreeMap<String, serde_json::Value>,
+    /// How it finds haloes, if it does.
+    #[serde(default)]
+    pub halo_finder: Option<crate::halos::FinderInfo>,
 }
 
 /// A function of one particle.

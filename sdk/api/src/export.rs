@@ -11,11 +11,13 @@ use apus_abi::calls::{
     Batch, Created, Epoch, Failure, FindAbility, Handle, Models, Pairs, Provider, Root, RootRef, States,
 };
 use apus_abi::declarations::LibraryInfo;
+use apus_abi::halos::{Found, HaloFinders, Particle, Scene};
 use apus_abi::plan::Request;
 use apus_lanes::InstructionSet;
 
 use crate::columns::Columns;
 use crate::guard::guarded;
+use crate::halos::{AnyFinder, Group, Halo};
 use crate::hook::Call;
 use crate::model::Registration;
 use crate::{Now, Run, Setup};
@@ -25,6 +27,7 @@ pub const SDK_DIGEST: &str = env!("APUS_SDK_DIGEST");
 
 pub(crate) static MODELS: Models = Models { describe, create, offer, connect, run_hook, run_loop };
 pub(crate) static STATES: States = States { begin_step, save, restore };
+static HALO_FINDERS: HaloFinders = HaloFinders { reach, search_group, search_volume };
 
 #[abi_stable::export_root_module]
 fn root() -> RootRef {
@@ -36,6 +39,7 @@ pub extern "C" fn find_ability(name: RStr<'_>, version: u32) -> *const c_void {
     match (name.as_str(), version) {
         Models::ABILITY => (&raw const MODELS).cast(),
         States::ABILITY => (&raw const STATES).cast(),
+        HaloFinders::ABILITY => (&raw const HALO_FINDERS).cast(),
         _ => std::ptr::null(),
     }
 }
@@ -129,6 +133,57 @@ unsafe extern "C" fn restore(model: Handle, saved: RSlice<'_, u64>) -> bool {
     let fits = words.len() == saved.len();
     words.into_iter().zip(saved).filter(|_| fits).for_each(|(word, &bits)| word.store(bits, Relaxed));
     fits
+}
+
+/// Calls a model's finder. `work` gives `None` if the finder is of the other sort.
+fn with_finder<T>(
+    model: &Setup,
+    work: impl FnOnce(&AnyFinder) -> Option<Result<T, String>>,
+) -> RResult<T, RString> {
+    let outcome =
+        guarded(|| model.finder.as_ref().and_then(work)).map_err(|cause| format!("panicked: {cause}"));
+    outcome.and_then(|found| found.unwrap_or(Err("has no such finder".into()))).map_err(RString::from).into()
+}
+
+unsafe extern "C" fn reach(model: Handle, scene: &Scene, mass: f64) -> RResult<f64, RString> {
+    // SAFETY: the host passes a handle from `create`.
+    with_finder(unsafe { pieces(model) }, |finder| match finder {
+        AnyFinder::Groups(finder) => Some(Ok(finder.reach(scene, mass))),
+        AnyFinder::Volume(_) => None,
+    })
+}
+
+unsafe extern "C" fn search_group(
+    model: Handle,
+    scene: &Scene,
+    members: RSlice<'_, Particle>,
+    surroundings: RSlice<'_, Particle>,
+) -> RResult<RVec<Found>, RString> {
+    let found = |halo: Halo| Found {
+        parent: halo.parent.map_or(-1, |place| place as i64),
+        bound: halo.bound.into(),
+        unbound: halo.unbound.into(),
+        properties: halo.properties.into(),
+    };
+    let group = Group::new(&members, &surroundings);
+    // SAFETY: the host passes a handle from `create`.
+    with_finder(unsafe { pieces(model) }, |finder| match finder {
+        AnyFinder::Groups(finder) => Some(Ok(finder.search(scene, group).into_iter().map(found).collect())),
+        AnyFinder::Volume(_) => None,
+    })
+}
+
+unsafe extern "C" fn search_volume(
+    model: Handle,
+    scene: &Scene,
+    stem: RStr<'_>,
+    particles: RSlice<'_, Particle>,
+) -> RResult<RVec<i64>, RString> {
+    // SAFETY: the host passes a handle from `create`.
+    with_finder(unsafe { pieces(model) }, |finder| match finder {
+        AnyFinder::Volume(finder) => Some(finder.search(scene, &stem, &particles).map(RVec::from)),
+        AnyFinder::Groups(_) => None,
+    })
 }
 
 /// Runs the work. After a panic, goes over the same lanes one at a time to find the particle.

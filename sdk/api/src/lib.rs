@@ -10,6 +10,7 @@
 //! | [`PairLoop`] | a particle and each of its neighbours, in lanes |
 //! | [`Potential`] | a position; the SDK makes the hooks of an external potential from it |
 //! | [`Function`] | a few numbers; other models call it as a named [`Service`] |
+//! | [`halos::HaloFinder`] | a friends-of-friends group and the particles around it |
 //! | [`Stepper`] | the time alone; it keeps a [`State`] of the whole model |
 //!
 //! The SDK owns the loops over particles and compiles them into the plugin, once per instruction set.
@@ -64,6 +65,7 @@ mod columns;
 mod export;
 mod field;
 mod guard;
+pub mod halos;
 mod hook;
 mod kernel;
 mod model;

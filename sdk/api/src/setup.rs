@@ -3,9 +3,11 @@
 use std::sync::{Arc, OnceLock};
 
 use apus_abi::calls::Provider;
+use apus_abi::halos::FinderInfo;
 use apus_abi::plan::{FieldUse, HookInfo, LoopInfo, Plan};
 use apus_lanes::{InstructionSet, Portable};
 
+use crate::halos::{AnyFinder, HaloFinder, VolumeFinder};
 use crate::hook::{AnyHook, InLanes, OneByOne};
 use crate::pair_loop::AnyLoop;
 use crate::potential::{Attraction, Potential, StepRule};
@@ -22,6 +24,7 @@ pub struct Setup {
     pub(crate) hooks: Vec<Box<dyn AnyHook>>,
     pub(crate) loops: Vec<Box<dyn AnyLoop>>,
     pub(crate) states: Vec<Box<dyn AnyState>>,
+    pub(crate) finder: Option<AnyFinder>,
     pub(crate) offers: Vec<Provider>,
     pub(crate) needs: Vec<Arc<OnceLock<Provider>>>,
 }
@@ -41,6 +44,7 @@ impl Setup {
             hooks: vec![],
             loops: vec![],
             states: vec![],
+            finder: None,
             offers: vec![],
             needs: vec![],
         }
@@ -107,6 +111,18 @@ impl Setup {
         let state = State::new(initial);
         self.states.push(Box::new((state.clone(), stepper)));
         state
+    }
+
+    /// Makes the model, which is of the kind `halo-finder`, search one group at a time.
+    pub fn halo_finder(&mut self, finder: impl HaloFinder) {
+        self.plan.halo_finder = Some(FinderInfo::Groups(finder.properties()));
+        self.finder = Some(AnyFinder::Groups(Box::new(finder)));
+    }
+
+    /// Makes the model, which is of the kind `halo-finder`, search all particles at once.
+    pub fn volume_finder(&mut self, finder: impl VolumeFinder) {
+        self.plan.halo_finder = Some(FinderInfo::Volume);
+        self.finder = Some(AnyFinder::Volume(Box::new(finder)));
     }
 
     /// Provides a service to the other models.

@@ -15,6 +15,7 @@ const LOCK: &str = include_str!("../../../../Cargo.lock");
 /// The kind, the source, and what it depends on beyond the SDK.
 const TEMPLATES: &[(&str, &str, &str)] = &[
     ("potential", include_str!("../../templates/potential.rs"), "libm = \"0.2\"\n"),
+    ("halo-finder", include_str!("../../templates/halo_finder.rs"), ""),
     ("cooling", include_str!("../../templates/cooling.rs"), ""),
     ("eos", include_str!("../../templates/eos.rs"), ""),
     ("hydro", include_str!("../../templates/hydro.rs"), "apus-sph = { path = \"sdk/sph\" }\n"),

@@ -3,6 +3,7 @@
 mod cosmology;
 mod fof;
 mod gravity;
+mod halos;
 mod hydro;
 mod initial_conditions;
 mod lightcones;
@@ -18,6 +19,7 @@ use std::path::PathBuf;
 pub use cosmology::*;
 pub use fof::*;
 pub use gravity::*;
+pub use halos::*;
 pub use hydro::*;
 pub use initial_conditions::*;
 pub use lightcones::*;
@@ -39,6 +41,10 @@ pub(crate) const STATIC: Condition =
     Condition { text: "without cosmology", holds: |reader, _| !reader.cosmological() };
 const HYDRO: Condition =
     Condition { text: "with hydrodynamics", holds: |reader, _| reader.has_model("hydro") };
+const HALOS: Condition = Condition {
+    text: "with a halo finder, which a `[halos]` table or `--velociraptor` turns on",
+    holds: |reader, _| reader.has_model("halo-finder"),
+};
 const SELF_GRAVITY: Condition =
     Condition { text: "with self-gravity", holds: |reader, _| reader.is("physics.self_gravity", true) };
 const MASSIVE_NEUTRINOS: Condition = Condition {
@@ -89,6 +95,8 @@ section! {
         fof: Option<Fof> = key().swift_section("FOF").when(FOF),
         /// Power spectra, if they are on.
         power_spectra: Option<PowerSpectra> = key().swift_section("PowerSpectrum").when(POWER_SPECTRA),
+        /// Halo catalogues, if there is a halo finder.
+        halos: Option<Halos> = key().swift_section("StructureFinding").when(HALOS),
         /// The lightcones that are on, by name.
         lightcones: BTreeMap<String, Lightcone> = key(),
         /// The continuous data stream, if it is on.

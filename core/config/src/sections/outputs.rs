@@ -188,7 +188,7 @@ section! {
     }
 }
 
-const IMPLIED: &str = "`true`, but not with a `list_file` or in a selection";
+const IMPLIED: &str = "`true`, but not with a `list_file`, in a selection or for haloes";
 const LISTS: [&str; 4] = ["times", "redshifts", "scale_factors", "list_file"];
 
 fn has(reader: &Reader, key: &Key, sibling: &str) -> bool {
@@ -213,7 +213,8 @@ fn implied(reader: &Reader, key: &Key) -> Option<Value> {
     if reader.is_swift() && key.table() == "power_spectra" {
         return reader.value(&format!("snapshots.{}", key.name())).cloned();
     }
-    let is_extra = key.toml_only || (reader.is_swift() && key.table() == "lines_of_sight");
+    let is_extra =
+        key.toml_only || key.table() == "halos" || (reader.is_swift() && key.table() == "lines_of_sight");
     Some((!is_extra && !has(reader, key, "list_file")).into())
 }
 

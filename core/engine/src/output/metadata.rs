@@ -168,7 +168,10 @@ pub fn describe_run(
             time_step_limiter: config.time.wake_up_limiter,
             time_step_sync: config.time.synchronization,
             line_of_sight: config.lines_of_sight.is_some(),
-            extra: vec![("fof search".into(), config.fof.is_some().into())],
+            extra: vec![
+                ("fof search".into(), config.fof.is_some().into()),
+                ("structure finding".into(), config.halos.is_some().into()),
+            ],
             ..Policy::default()
         },
         subgrid: recorded(setup, |kind| !is_part_of_scheme(kind)),

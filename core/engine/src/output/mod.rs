@@ -129,6 +129,8 @@ impl Outputs {
         let next_step =
             if settled == END { END + 1 } else { outlook.space.summaries.read().root().next_tick.min(END) };
         self.bookmark.done_before = next_step;
+        // A snapshot that shows halo IDs comes straight after their search.
+        let mut halo_ids = None;
         while let Some((entry, number)) = self.timetable.take_before(next_step) {
             let present = &Present::new(setup, settled, entry.tick);
             let outlook = Outlook { present, ..outlook };
@@ -155,8 +157,13 @@ impl Outputs {
                     profile.time_all("power spectra", || power::write(outlook, number))?;
                     events.power_spectra = true;
                 }
+                Kind::Halos => {
+                    halo_ids = profile
+                        .time_all("haloes", || crate::halos::of_run::write(&outlook, number, observer))?;
+                    events.halo_finder = true;
+                }
                 Kind::Snapshot => {
-                    let mut labels = Vec::new();
+                    let mut labels = Vec::from_iter(halo_ids.take());
                     if let Some(fof) = setup.config.fof.as_ref().filter(|fof| fof.at_snapshots) {
                         labels.push(
                             profile.time_all("groups", || write_groups(&outlook, fof, number, observer))?,

@@ -84,7 +84,9 @@ impl SightLines {
         let mut datasets =
             selection::datasets(setup, Species::Gas, &given.fields, "lines of sight", warnings)?;
         // Groups are found only for snapshots.
-        datasets.retain(|dataset| dataset.name != crate::groups::ID_DATASET);
+        datasets.retain(|dataset| {
+            ![crate::groups::ID_DATASET, crate::halos::ID_DATASET].contains(&&*dataset.name)
+        });
         if datasets.is_empty() {
             refuse!("every field of the lines of sight is off; turn one on in `lines_of_sight.fields`");
         }

@@ -24,6 +24,7 @@ pub enum Kind {
     SightLines,
     Statistics,
     Power,
+    Halos,
     Snapshot,
 }
 
@@ -52,6 +53,7 @@ pub struct Timetable {
     pub written: BTreeMap<Kind, u32>,
     selections: BTreeMap<String, Selection>,
     pub sight_lines: Option<SightLines>,
+    halos: Option<apus_config::Halos>,
     /// What the user should be told before the run.
     pub warnings: Vec<String>,
     /// Whether each rank writes a file of its own.
@@ -141,6 +143,13 @@ impl Timetable {
             sight_lines = Some(SightLines::new(setup, given, &mut warnings)?);
             all.extend(sight_line_entries(setup, &given.schedule)?);
         }
+        if let Some(halos) = &config.halos {
+            let snapshots = all.iter().filter(|entry| halos.at_snapshots && entry.kind == Kind::Snapshot);
+            all.extend(
+                snapshots.map(|entry| Entry { kind: Kind::Halos, ..entry.clone() }).collect::<Vec<_>>(),
+            );
+            all.extend(entries(setup, &halos.schedule, Kind::Halos)?);
+        }
         all.retain(|_| !logs_only);
         all.extend(entries(setup, &config.statistics.schedule, Kind::Statistics)?);
         all.sort_by_key(|entry| (entry.tick, entry.kind));
@@ -151,6 +160,7 @@ impl Timetable {
             written: BTreeMap::new(),
             selections,
             sight_lines,
+            halos: config.halos.clone(),
             warnings,
             in_parts: config.snapshots.file_per_rank && ranks.size() > 1,
         };
@@ -187,7 +197,15 @@ impl Timetable {
         let lines = self.coming(Kind::SightLines);
         let lines =
             lines.filter_map(|(entry, number)| Some(self.sight_lines.as_ref()?.path(&entry.suffix(number))));
-        self.coming(Kind::Snapshot).map(|(entry, number)| self.snapshot_path(entry, number)).chain(lines)
+        let halos = self.coming(Kind::Halos).filter_map(|(_, number)| {
+            apus_io::HaloCatalogue::paths(&crate::halos::stem(self.halos.as_ref()?, number))
+                .into_iter()
+                .next()
+        });
+        self.coming(Kind::Snapshot)
+            .map(|(entry, number)| self.snapshot_path(entry, number))
+            .chain(lines)
+            .chain(halos)
     }
 
     /// Refuses to replace an output of an earlier run.

@@ -7,7 +7,7 @@ use apus_config::Config;
 use apus_host::{CoreField, Layout};
 use apus_sdk::Field;
 
-use crate::groups;
+use crate::{groups, halos};
 
 const LENGTH: &str = "a L";
 const VELOCITY: &str = "L t^-1";
@@ -89,6 +89,10 @@ pub fn declare(species: Species, config: &Config) -> Vec<CoreField> {
     }
     if species != Species::Neutrinos && config.fof.as_ref().is_some_and(|fof| fof.at_snapshots) {
         let id = scalar(groups::ID_FIELD, groups::ID_HELP).element(Element::I64).output(groups::ID_DATASET);
+        fields.push(private(id.scratch()));
+    }
+    if species != Species::Neutrinos && config.halos.as_ref().is_some_and(|halos| halos.at_snapshots) {
+        let id = scalar(halos::ID_FIELD, halos::ID_HELP).element(Element::I64).output(halos::ID_DATASET);
         fields.push(private(id.scratch()));
     }
     fields.extend(groups::hosts::fields(species, config).into_iter().map(readable));

@@ -13,7 +13,7 @@ use apus_abi::plan::{RunInfo, Stage};
 use apus_cells::Table;
 use apus_config::Config;
 use apus_cosmology::{Constants, Cosmology, NeutrinoSpecies, Parameters};
-use apus_host::{Catalogue, Choice, Fault, Layout, Models};
+use apus_host::{Catalogue, Choice, Fault, HaloFinder, Layout, Models};
 use apus_io::ModelProvenance;
 use apus_lanes::InstructionSet;
 use serde::{Deserialize, Serialize};
@@ -25,7 +25,7 @@ pub use self::kicks::{KickColumns, Transfer, is_heated};
 pub use self::neutrinos::{Neutrinos, linear_response};
 use crate::error::refuse;
 use crate::time::{Bin, Clock, Present, Tick, timeline};
-use crate::{Error, Result};
+use crate::{Error, Result, halos};
 
 /// What the initial conditions fix about a run, in internal units.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -66,6 +66,7 @@ pub struct Setup {
     pub gas: Option<Gas>,
     pub gravity: Option<Gravity>,
     pub neutrinos: Option<Neutrinos>,
+    pub halo_finder: Option<halos::Finder>,
 }
 
 /// The background of a run, if it is cosmological.
@@ -94,7 +95,8 @@ pub fn cosmology(config: &Config) -> Result<Option<Cosmology>> {
     Ok(Some(Cosmology::new(&parameters, &constants)?))
 }
 
-fn run_info(
+/// What models are told about a run.
+pub fn run_info(
     config: &Config,
     outline: &Outline,
     species: &[Species],
@@ -118,7 +120,8 @@ fn run_info(
     }
 }
 
-fn provenance(model: &apus_host::Model) -> ModelProvenance {
+/// Which library a model came from.
+pub fn provenance(model: &apus_host::Model) -> ModelProvenance {
     let apus_host::Entry { info, library } = &model.entry;
     let (kind, name, version) = (info.kind.clone(), info.name.clone(), info.version.clone());
     ModelProvenance { kind, name, version, library: library.location(), hash: library.hash() }
@@ -146,7 +149,8 @@ impl Setup {
         let clock = Clock::new(config.span(), cosmology(&config)?, run.gamma);
 
         // The scheme's pieces come first in each stage, so that other models can build on them.
-        let mut chosen: Vec<_> = config.models.iter().collect();
+        let mut chosen: Vec<_> =
+            config.models.iter().filter(|model| model.kind != HaloFinder::KIND).collect();
         chosen.sort_by_key(|model| model.kind != "hydro");
         let choice = |model: &apus_config::Model| Choice {
             kind: model.kind.clone(),
@@ -168,6 +172,7 @@ impl Setup {
         // A longest step that is meant to be a power of two must not round down to the bin below.
         let longest = timeline::within(config.time.max_step * (1.0 + 1e-12) / clock.tick);
         let bins = timeline::within(config.time.min_step / clock.tick).min(longest)..=longest;
+        let halo_finder = halos::Finder::new(&config, catalogue, &run)?;
         let gamma = run.gamma;
         let provenance = models.list.iter().map(provenance).collect();
         Ok(Self {
@@ -185,6 +190,7 @@ impl Setup {
             gas,
             gravity,
             neutrinos,
+            halo_finder,
         })
     }
 

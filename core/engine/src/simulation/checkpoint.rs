@@ -38,6 +38,8 @@ const FREE_KEYS: &[&str] = &[
     "snapshots",
     "fof",
     "lines_of_sight",
+    "halos",
+    "physics.halo-finder",
     "statistics",
     "power_spectra",
     "checkpoints",
@@ -103,6 +105,9 @@ fn physics(config: &Config) -> BTreeMap<String, String> {
             |key: &str| matches!(key, "at_snapshots" | "base_name" | "first_group_id" | "ungrouped_id");
         let settings = fof.iter().filter(|(key, _)| !is_output(key));
         settings.for_each(|(key, value)| flatten(&format!("fof.{key}"), value, &mut keys));
+    }
+    for finder in config.models_of(apus_host::HaloFinder::KIND) {
+        keys.retain(|key, _| !key.starts_with(&format!("models.{}.", finder.name)));
     }
     keys
 }

@@ -110,6 +110,7 @@ impl<'a> Simulation<'a> {
             }
         };
         groups::of_run::check(&setup, &space, ranks)?;
+        crate::halos::of_run::check(&setup, &space, ranks)?;
         let (next_balance, workspaces) =
             (state.updates + space.summaries.read().root().count(), PerThread::default());
         Ok(Self {

@@ -135,6 +135,10 @@ pub fn run(options: &Options) -> Outcome {
         let is_same = library.info.sdk_digest == apus_sdk::derived::SDK_DIGEST;
         let sdk = if is_same { "the SDK of this Apus" } else { "another release of the SDK" };
         report.add("interface", Ok(format!("it loads; it was built with {sdk}")));
+        if info.kind == apus_host::HaloFinder::KIND {
+            print("  a halo finder has no other check here; try it with `apus halos --finder NAME`");
+            continue;
+        }
         report.try_model(&Specimen::new(info, &catalogue, options)?);
     }
     if report.failures > 0 {

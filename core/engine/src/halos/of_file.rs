@@ -1,0 +1,219 @@
+//! The haloes of a snapshot, of which each rank reads a share.
+
+use std::path::{Path, PathBuf};
+
+use apus_abi::Dimensions;
+use apus_abi::declarations::Species;
+use apus_abi::halos::{Particle, Scene};
+use apus_config::{Config, Flags, Input};
+use apus_host::{Catalogue, SearchPath};
+use apus_io::{HaloCatalogue, LabelledCopy, UnitSystem};
+use apus_lanes::InstructionSet;
+use apus_ranks::Ranks;
+
+use super::{Finder, Occasion};
+use crate::error::refuse;
+use crate::groups::of_file::Snapshot;
+use crate::setup::{Outline, run_info};
+use crate::{Observer, Result};
+
+const ENERGIES: &str = "InternalEnergies";
+
+/// How to find the haloes of a snapshot, and where to put them.
+#[derive(Clone, Debug, Default)]
+pub struct SnapshotHalos {
+    /// The finder, if not the default.
+    pub finder: Option<String>,
+    /// `KEY=VALUE` for keys of a run file.
+    pub settings: Vec<String>,
+    /// Where to look for plugins first.
+    pub plugin_path: Vec<PathBuf>,
+    /// The Plummer softening in physical units of the file, if not the file's own.
+    pub softening: Option<f64>,
+    /// Whether the box is periodic, if the file is not to decide.
+    pub periodic: Option<bool>,
+    /// What the catalogue's names begin with; by default `halos.base_name` and the snapshot's number.
+    pub stem: Option<String>,
+    /// Where to put a copy of the snapshot with the halo IDs, if anywhere.
+    pub copy: Option<PathBuf>,
+    /// Replace files that are there.
+    pub overwrite: bool,
+}
+
+/// An attribute in the units of the run that wrote a file, converted to those of its particles.
+fn internal_number(snapshot: &Snapshot, group: &str, name: &str, unit: &str) -> Result<Option<f64>> {
+    let (file, mut factor) = (&snapshot.attributes, 1.0);
+    let names = ["Unit mass in cgs (U_M)", "Unit length in cgs (U_L)", "Unit time in cgs (U_t)"];
+    let exponents = Dimensions::parse(unit, 0.0).map_err(crate::Error)?.base_exponents();
+    for (name, exponent) in names.into_iter().zip(exponents) {
+        let units = file.number("InternalCodeUnits", name)?.zip(file.number("Units", name)?);
+        factor *= units.map_or(1.0, |(internal, written)| libm::pow(internal / written, exponent));
+    }
+    Ok(file.number(group, name)?.map(|value| value * factor))
+}
+
+/// This rank's share of some species, in the order of the file.
+fn particles(snapshot: &Snapshot, species: &[Species], ranks: &Ranks) -> Result<Vec<Particle>> {
+    let mut plain = snapshot.particles(species, ranks)?.into_iter();
+    let (reader, mut particles) = (&snapshot.reader, Vec::with_capacity(plain.len()));
+    for &kind in species {
+        let to_physical = |name: &str| {
+            let exponent =
+                snapshot.attributes.number(&format!("PartType{}/{name}", kind.index()), "a-scale exponent");
+            Result::Ok(libm::pow(snapshot.scale_factor, exponent?.unwrap_or(0.0)))
+        };
+        let (to_peculiar, to_energy) = (to_physical("Velocities")?, to_physical(ENERGIES)?);
+        let (mut velocities, mut energies) = (Vec::<f32>::new(), Vec::<f32>::new());
+        for rows in snapshot.share(kind, ranks) {
+            reader.read(kind, "Velocities", 3, rows.clone(), &mut velocities)?;
+            if kind == Species::Gas && reader.has(kind, ENERGIES) {
+                reader.read(kind, ENERGIES, 1, rows, &mut energies)?;
+            }
+            for (row, (velocity, one)) in velocities.as_chunks::<3>().0.iter().zip(&mut plain).enumerate() {
+                let velocity = velocity.map(|v| (f64::from(v) * to_peculiar) as f32);
+                let internal_energy = energies.get(row).map_or(0.0, |&u| (f64::from(u) * to_energy) as f32);
+                let (id, position, mass) = (one.id, one.position, one.mass);
+                if !velocity.iter().chain([&internal_energy]).all(|value| value.is_finite()) {
+                    let (path, kind) = (snapshot.path.display(), kind.name());
+                    refuse!(
+                        "{path}: {kind} particle {id} has a velocity or an energy that is not finite; correct it"
+                    );
+                }
+                particles.push(Particle {
+                    id,
+                    position,
+                    velocity,
+                    mass,
+                    internal_energy,
+                    part_type: kind as u32,
+                });
+            }
+        }
+    }
+    Ok(particles)
+}
+
+impl SnapshotHalos {
+    /// The config of a run that has only the file's units and constant of gravity, and a halo finder.
+    fn configure(&self, snapshot: &Snapshot, observer: &mut dyn Observer) -> Result<(Config, Catalogue)> {
+        let UnitSystem { mass, length, time, .. } = snapshot.reader.header().units.unwrap_or_default();
+        let mut text = format!(
+            "physics.halo-finder = true\ntime.end = 1\ninitial_conditions = {{ file = \"none\", periodic = false }}\n\
+             units = {{ mass = {mass:e}, length = {length:e}, velocity = {:e} }}\n",
+            length / time
+        );
+        let newton =
+            internal_number(snapshot, "PhysicalConstants/InternalUnits", "newton_G", "M^-1 L^3 t^-2")?;
+        text.extend(newton.map(|newton| format!("constants.gravitational_constant = {newton:e}\n")));
+        let flags = Flags {
+            model: self.finder.iter().map(|name| format!("halo-finder={name}")).collect(),
+            set: self.settings.clone(),
+            ..Flags::for_file("the settings.toml")
+        };
+        let catalogue = Catalogue::search(&SearchPath::standard([self.plugin_path.clone()]))?;
+        let config = Input::parse(&text, &flags)?.resolve(&catalogue.infos())?;
+        catalogue
+            .warnings
+            .iter()
+            .chain(&config.provenance.warnings)
+            .for_each(|warning| observer.warn(warning));
+        Ok((config, catalogue))
+    }
+
+    fn softening(&self, snapshot: &Snapshot) -> Result<f64> {
+        let recorded = |frame: &str| {
+            let name = format!("{frame} DM softening length (Plummer equivalent) [internal units]");
+            internal_number(snapshot, "GravityScheme", &name, "L")
+        };
+        let own = recorded("Comoving")?.zip(recorded("Maximal physical")?);
+        match self.softening.or(own.map(|(comoving, most)| (comoving * snapshot.scale_factor).min(most))) {
+            Some(softening) => Ok(softening),
+            None => refuse!(
+                "{} records no softening for the potentials; give --softening",
+                snapshot.path.display()
+            ),
+        }
+    }
+
+    /// Finds and writes them. Collective.
+    pub fn write(
+        &self,
+        path: &Path,
+        instructions: InstructionSet,
+        ranks: &Ranks,
+        observer: &mut dyn Observer,
+    ) -> Result<()> {
+        let snapshot = Snapshot::open(path, self.periodic)?;
+        let (header, (config, catalogue)) = (snapshot.reader.header(), self.configure(&snapshot, observer)?);
+        let cosmic = |name| Result::Ok(snapshot.attributes.number("Cosmology", name)?.unwrap_or(0.0));
+        let is_cosmological = cosmic("Cosmological run")? != 0.0;
+        let is_read = |kind: &Species| header.counts[kind.index()] > 0 && *kind != Species::Neutrinos;
+        let species: Vec<_> = Species::ALL.into_iter().filter(is_read).collect();
+        let outline = Outline {
+            dimension: header.dimension,
+            box_size: header.box_size,
+            counts: header.counts,
+            entropy_flag: false,
+        };
+        let mut run = run_info(&config, &outline, &species, instructions);
+        (run.periodic, run.cosmological) = (snapshot.period[0] > 0.0, is_cosmological);
+        let Some((given, finder)) = config.halos.as_ref().zip(Finder::new(&config, &catalogue, &run)?) else {
+            refuse!("no halo finder is chosen; see `apus plugins list`")
+        };
+        if !species.contains(&Species::DarkMatter) {
+            refuse!("{} has no dark matter to find haloes in; choose another file", path.display());
+        }
+        if given.linking_length.is_none() && !is_cosmological {
+            refuse!(
+                "finding haloes without cosmology needs a linking length; give --set halos.linking_length=X"
+            );
+        }
+
+        let number = crate::output::number_in_name(path);
+        let stem = self.stem.clone().unwrap_or_else(|| super::stem(given, number));
+        let targets = HaloCatalogue::paths(&stem);
+        if let Some(taken) = self.copy.iter().chain(&targets).find(|path| !self.overwrite && path.exists()) {
+            refuse!("{} exists; move it away, or pass --overwrite", taken.display());
+        }
+        self.copy.iter().try_for_each(|copy| LabelledCopy::check(path, copy))?;
+
+        let rules = snapshot.rules(&super::group_settings(given), ranks)?;
+        let mut scene = Scene {
+            number,
+            threads: rayon::current_num_threads() as u32,
+            scale_factor: snapshot.scale_factor,
+            gravitational_constant: config.constants.gravitational_constant,
+            softening: self.softening(&snapshot)?,
+            linking_length: rules.linking_length,
+            period: snapshot.period,
+            h: 1.0,
+            w: -1.0,
+            ..Scene::default()
+        };
+        let particles = particles(&snapshot, &species, ranks)?;
+        if is_cosmological {
+            let rate =
+                |name| Result::Ok(internal_number(&snapshot, "Cosmology", name, "t^-1")?.unwrap_or(0.0));
+            scene = Scene {
+                hubble_rate: rate("H [internal units]")?,
+                h: cosmic("h")?,
+                omega_cdm: cosmic("Omega_cdm")?,
+                omega_baryon: cosmic("Omega_b")?,
+                omega_lambda: cosmic("Omega_lambda")?,
+                omega_radiation: cosmic("Omega_r")?,
+                omega_neutrino: cosmic("Omega_nu_0")?,
+                omega_curvature: cosmic("Omega_k")?,
+                w: cosmic("w")?,
+                ..scene
+            };
+            super::add_densities(&mut scene, rate("H0 [internal units]")?, &particles, ranks);
+        }
+        let occasion = Occasion { scene, time: header.time.unwrap_or(0.0), rules, stem };
+        let ids = finder.search(&particles, &occasion, ranks, observer)?;
+        if let Some(copy) = &self.copy {
+            snapshot.write_labelled(copy, (super::ID_DATASET, super::ID_HELP), &species, &ids, ranks)?;
+            observer.note(&format!("wrote {}", copy.display()));
+        }
+        Ok(())
+    }
+}

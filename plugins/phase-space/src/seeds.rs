@@ -1,0 +1,58 @@
+//! Peaks of the density in phase space, from nested friends-of-friends searches in six dimensions.
+
+use crate::cloud::Cloud;
+use crate::tree::Tree;
+
+/// The linking length is set from the neighbours of about this many bodies.
+const SAMPLE: usize = 500;
+/// A smaller group has no dispersions worth the name.
+pub const LEAST_SEED: usize = 10;
+
+/// A group, followed through its largest subgroup at each deeper level.
+pub struct Branch {
+    /// The group where it parted from a larger one.
+    pub bodies: Vec<u32>,
+    /// Its densest part.
+    pub core: Vec<u32>,
+}
+
+/// The subgroups under the metric Δx²/σₓ² + Δv²/σᵥ², at the length that gives `linked` of the set a friend.
+fn subgroups(cloud: &Cloud<'_>, set: &[u32], linked: f64) -> Vec<Vec<u32>> {
+    let scales = cloud.variances(set, &cloud.mean(set)).map(|variance| match variance > 0.0 {
+        true => 1.0 / variance.sqrt(),
+        false => 0.0,
+    });
+    let tree = Tree::new(set.iter().map(|&place| {
+        let phase = cloud.body(place).phase;
+        let ([x, y, z], [u, v, w]) =
+            (phase.position.map(|x| x * scales[0]), phase.velocity.map(|v| v * scales[1]));
+        ([x, y, z, u, v, w], place)
+    }));
+    let sample = (0..set.len()).step_by(set.len().div_ceil(SAMPLE));
+    let mut nearest: Vec<_> = sample.map(|place| tree.nearest_squared(place)).collect();
+    let quantile = (linked * (nearest.len() - 1) as f64) as usize;
+    let mut groups = tree.friends(*nearest.select_nth_unstable_by(quantile, f64::total_cmp).1, LEAST_SEED);
+    groups.retain(|group| group.len() < set.len());
+    groups.sort_by_key(|group| group.len());
+    groups
+}
+
+/// The branches of a set, the largest first. That one is the whole set.
+pub fn branches(cloud: &Cloud<'_>, set: &[u32], linked: f64) -> Vec<Branch> {
+    let (mut waiting, mut found) = (vec![set.to_vec()], Vec::new());
+    while let Some(bodies) = waiting.pop() {
+        let (mut level, mut core) = (bodies.clone(), bodies.clone());
+        while level.len() > LEAST_SEED {
+            let mut groups = subgroups(cloud, &level, linked);
+            level = groups.pop().unwrap_or_default();
+            waiting.extend(groups);
+            // The deepest levels of a large branch are the peaks of noise.
+            if level.len() >= LEAST_SEED.max(bodies.len().isqrt()) {
+                core.clone_from(&level);
+            }
+        }
+        found.push(Branch { bodies, core });
+    }
+    found.sort_by_key(|branch| std::cmp::Reverse(branch.bodies.len()));
+    found
+}
