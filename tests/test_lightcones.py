@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import cones
-from apus_kit import Results
+from apus_kit import Results, particles
 from cluster import mpirun
 from cones import BEGIN, GROUPS, OBSERVER, UNIVERSE, read_particles, read_shell
 
@@ -174,6 +174,26 @@ def test_swifts_keys_give_the_same_lightcone(universe, run):
     assert done.returncode == 0 and "Lightcone" not in done.stderr, done.stdout + done.stderr
     np.testing.assert_equal(read_particles(path.parent, "sky", "DM"), read_particles(run.folder, "sky", "DM"))
     np.testing.assert_equal(read_shell(path.parent, "sky", 2), read_shell(run.folder, "sky", 2))
+
+
+def test_stars_and_a_rectangular_box(apus):
+    box, rng = np.array([300, 150, 200]), np.random.default_rng(6)
+    stars = particles(box * rng.uniform(0, 1, (200, 3)), mass=1, velocity=rng.normal(0, 2000, (200, 3)))
+    apus.write_ics(box=box, stars=stars)
+    config = {
+        "include": ["units/cosmological", "cosmology/einstein-de-sitter"],
+        "cosmology": {"scale_factor_begin": BEGIN},
+        "initial_conditions": {"periodic": True},
+        "physics": {"potential": "point-mass"},
+        "models": {"point-mass": {"mass": 1, "position": [1, 1, 1]}},
+        "lightcones": {
+            "sky": {"observer": [5, 6, 7], "maps": ["StellarMass"], "nside": 1, "shell_radii": [0, 500]}
+        },
+    }
+    images = (np.indices((9, 9, 9)).reshape(3, -1).T - 4) * box
+    distance = np.linalg.norm(stars["Coordinates"] + images[:, None] - [5, 6, 7], axis=2)
+    found = read_shell(apus.run(config).folder, "sky", 0)["StellarMass"]
+    assert found.sum() == (distance < cones.radius(BEGIN)).sum()
 
 
 @pytest.mark.parametrize(

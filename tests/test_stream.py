@@ -157,6 +157,20 @@ def test_a_restart_on_other_ranks_carries_on_without_repeats(universe, mpi_binar
     assert found.differences(expected) == []
 
 
+def test_split_particles_enter_with_their_halves_of_the_mass(apus):
+    gas = stirred_gas()
+    apus.write_ics(box=1, gas=gas)
+    splitting = {"hydro": {"split_mass": 1.1 * float(gas["Masses"].mean())}, "stream": {}}
+    run = apus.run([*STIRRED, splitting])
+    real, rebuilt = run.snapshots[2].gas, rebuild(apus, run.folder, "--time=0.071").gas
+    assert len(real["Masses"]) > len(gas["Masses"])
+    assert distances(rebuilt, real, 1).max() < 1e-3
+    np.testing.assert_array_equal(rebuilt["Masses"], real["Masses"])
+    assert (
+        track(apus, run.folder, real["ParticleIDs"][-1])["Masses"].astype("f4") == real["Masses"][-1]
+    ).all()
+
+
 @pytest.mark.parametrize(
     "watch, message", [("Coordinates", "cannot take `Coordinates`"), ("Heat", "no particle has the dataset")]
 )
