@@ -13,6 +13,7 @@ from apus_kit import Results, gas, particles, read_snapshot
 from apus_kit.cosmology import CRITICAL_DENSITY_OVER_H2
 from apus_kit.ics import plummer_sphere
 from cluster import mpirun
+from problems import OPEN_GRAVITY, one_step
 from universes import FLAT, MEAN_DENSITY, OMEGA_BARYON, OMEGA_CDM, OMEGA_MATTER, H
 
 BOX, A, SOFTENING, DARK, GAS = 20.0, 0.5, 0.04, 4000, 250
@@ -211,6 +212,33 @@ def test_swifts_flag_and_keys_choose_the_default_finder(planted, shared):
 def test_a_run_keeps_earlier_catalogues(planted, results):
     earlier = {"halos": {"base_name": str(results.folder / "halos")}}
     assert "halos_0000.properties exists" in planted.error([FLAT, RUN, earlier])
+
+
+def test_haloes_are_found_in_open_space_without_cosmology(apus):
+    sphere = plummer_sphere(400, np.random.default_rng(1), outer_radius=5)
+    position = np.vstack([sphere["Coordinates"] - 30, sphere["Coordinates"] + 30])
+    velocity = np.vstack([0.8 * sphere["Velocities"], 5 * sphere["Velocities"]])
+    apus.write_ics(dark_matter=particles(position, mass=sphere["Masses"][0], velocity=velocity))
+    assert "halos.linking_length" in apus.error([OPEN_GRAVITY, one_step(), {"halos": {}}])
+    results = apus.run([OPEN_GRAVITY, one_step(), {"halos": {"linking_length": 3}}])
+    # The second sphere is too hot to hold together.
+    assert list(results.last.dark_matter[LABEL]) == [1] * 400 + [0] * 400
+    assert read(results.folder, "halos_0001")["Mass_200crit"] == [0]
+    find(apus, results.folder, results.last, "--set=halos.linking_length=3", "--output=again/halos_0001")
+    assert_same_catalogues(results.folder / "again", results.folder, "halos_0001")
+
+
+def test_the_softening_is_read_under_swifts_name(planted, results, tmp_path):
+    copy = Path(shutil.copy(results.last.path, tmp_path))
+    name = "Comoving DM softening length (Plummer equivalent) [internal units]"
+    with h5py.File(copy, "r+") as file:
+        del file["GravityScheme"].attrs[name]
+    assert "--softening" in planted.command("halos", copy, cwd=tmp_path).stderr
+    with h5py.File(copy, "r+") as file:
+        file["GravityScheme"].attrs[name.replace(" [", "  [")] = [0.01]
+    find(planted, tmp_path, read_snapshot(copy))
+    with h5py.File(tmp_path / "halos_0002.properties") as file:
+        assert file["Configuration"].attrs["Physical_softening"] == pytest.approx(0.01 * 0.501)
 
 
 def test_a_catalogue_may_be_empty(planted, results, tmp_path):

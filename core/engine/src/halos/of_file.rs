@@ -122,8 +122,12 @@ impl SnapshotHalos {
 
     fn softening(&self, snapshot: &Snapshot) -> Result<f64> {
         let recorded = |frame: &str| {
-            let name = format!("{frame} DM softening length (Plummer equivalent) [internal units]");
-            internal_number(snapshot, "GravityScheme", &name, "L")
+            let spelt = |gap: &str| {
+                let name = format!("{frame} DM softening length (Plummer equivalent){gap}[internal units]");
+                internal_number(snapshot, "GravityScheme", &name, "L")
+            };
+            // SWIFT has two spaces in the comoving one.
+            Result::Ok(spelt(" ")?.or(spelt("  ")?))
         };
         let own = recorded("Comoving")?.zip(recorded("Maximal physical")?);
         match self.softening.or(own.map(|(comoving, most)| (comoving * snapshot.scale_factor).min(most))) {
