@@ -169,6 +169,14 @@ def test_swiftsimio_reads_selected_sampled_and_lossy_files(sampled):
     assert set() < set(inside) <= set(rows) and len(rows) < len(snip.gas["Masses"])
 
 
+def test_pynbody_reads_lossy_files_without_a_warning(sampled, recwarn):
+    pynbody = pytest.importorskip("pynbody")
+    snip = sampled[1].snapshots[3]
+    data = pynbody.load(str(snip.path))
+    np.testing.assert_array_equal(data["pos"][data["iord"].argsort()], snip.gas["Coordinates"])
+    assert [warning.message for warning in recwarn if "Coordinates" in str(warning.message)] == []
+
+
 @pytest.mark.parametrize("file_per_rank", [False, True])
 def test_ranks_and_a_restart_change_no_snapshot(sampled, mpi_binary, file_per_rank):
     apus, expected, _ = sampled

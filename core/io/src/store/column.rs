@@ -51,6 +51,8 @@ impl Column {
         let memory = PlainType::number(layout.element)?;
         let mut builder = group.new_dataset_builder().fill_time(FillTime::Never).no_chunk();
         if layout.gzip > 0 && layout.rows > 0 {
+            // Whole chunks are never filled, and pynbody warns of chunks that have no fill value.
+            builder = builder.fill_time(FillTime::IfSet);
             builder =
                 builder.chunk(layout.shape(layout.block_rows())).shuffle().deflate(layout.gzip).fletcher32();
         }
