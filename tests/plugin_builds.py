@@ -58,6 +58,13 @@ class Workshop:
         (crate / "src/lib.rs").write_text(source)
         return crate
 
+    def library(self, name):
+        """The library of tests/plugins/NAME.rs, which is built once."""
+        built = self.folder / name / f"lib{name}.so"
+        if built.exists():
+            return built
+        return self.build(self.with_source("eos", name, (ROOT / f"tests/plugins/{name}.rs").read_text()))
+
 
 def texts(folder):
     return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
@@ -88,6 +95,4 @@ def odometer(workshop):
 
 @pytest.fixture(scope="session")
 def faulty(workshop):
-    """The library of tests/plugins/faulty.rs."""
-    source = (ROOT / "tests/plugins/faulty.rs").read_text()
-    return workshop.build(workshop.with_source("hydro", "faulty", source))
+    return workshop.library("faulty")

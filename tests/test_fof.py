@@ -8,7 +8,6 @@ from scipy.sparse.csgraph import connected_components
 from apus_kit import Results, directions, gas, particles
 from apus_kit.results import read_snapshot
 from cluster import mpirun
-from plugin_builds import ROOT
 from universes import FLAT, MEAN_DENSITY, OMEGA_CDM, OMEGA_MATTER
 
 NONE = 2**31 - 1
@@ -190,8 +189,7 @@ def test_gas_knows_its_group_as_of_the_last_update(run):
 
 def test_a_plugin_finds_the_sites_of_seeds(run, workshop):
     apus, results = run
-    source = (ROOT / "tests/plugins/seed_sites.rs").read_text()
-    library = workshop.build(workshop.with_source("tracer", "seed-sites", source))
+    library = workshop.library("seed_sites")
     masses = read_catalogue(results.folder / "fof_0000.hdf5")["Masses"]
     least = 1.0001 * np.sort(masses)[-8]
     model = {"physics": {"tracer": "seed-sites"}, "models": {"seed-sites": {"mass": float(least)}}}

@@ -8,6 +8,7 @@ import cones
 from apus_kit import Results, particles
 from cluster import mpirun
 from cones import BEGIN, GROUPS, OBSERVER, UNIVERSE, read_particles, read_shell
+from universes import FLAT, NEUTRINOS, generate
 
 NSIDE, EDGES = 8, [0, 120, 250, 400]
 MAPS = ["TotalMass", "DarkMatterMass", "UnsmoothedGasMass", "SmoothedGasMass", "ComptonY", "Densities"]
@@ -132,6 +133,26 @@ def test_smoothed_maps_follow_the_projected_kernel(run):
     np.testing.assert_allclose(maps["ComptonY"], y @ shares, rtol=1e-3, atol=1e-4 * maps["ComptonY"].max())
 
 
+def test_plugins_offer_maps(universe, run, workshop):
+    models = {
+        "run": {"plugin_path": [str(workshop.library(name)) for name in ("starburst", "electrons")]},
+        "physics": {"star-formation": "starburst", "tracer": "electrons"},
+        "models": {"starburst": {"max_energy": 1e7}},
+        "lightcones": {"sky": {"maps": ["StarFormationRate", "hot_mass", "ComptonY"]}},
+    }
+    folder = universe.run([UNIVERSE, CONES, models]).folder
+    gas, maps = in_shell(read_particles(folder, "sky", "Gas"), 2), read_shell(folder, "sky", 2)
+    is_hot = gas["InternalEnergies"] > 1e7
+    assert 0 < is_hot.mean() < 1
+    for name, chosen in [("StarFormationRate", ~is_hot), ("hot_mass", is_hot)]:
+        expected = binned(gas | {"Masses": gas["Masses"] * chosen}, "Masses")
+        np.testing.assert_allclose(maps[name], expected, rtol=1e-9, err_msg=name)
+    # The model's pressure is physical at the end of the step, and falls as a^-5 until then.
+    ionised = read_shell(run.folder, "sky", 2)["ComptonY"].sum()
+    share = maps["ComptonY"].sum() / ionised * (2 + 2 * 0.752) / (3 + 5 * 0.752)
+    assert 0.1 * np.exp(-5 * 0.03) < share < 0.1001
+
+
 def test_lightcones_leave_the_run_alone(universe, run):
     assert universe.run([UNIVERSE]).last.differences(run.last) == []
 
@@ -209,3 +230,18 @@ def test_stars_and_a_rectangular_box(apus):
 )
 def test_bad_settings_are_refused(universe, change, message):
     assert message in universe.error([UNIVERSE, CONES, {"lightcones": {"sky": change}}])
+
+
+def test_neutrinos_fill_the_cone_and_their_map(apus):
+    cone = {"observer": [5, 6, 7], "neutrino_redshifts": [0, 1], "maps": ["NeutrinoMass"], "nside": NSIDE}
+    late = {
+        "cosmology": {"scale_factor_begin": 0.95},
+        "lightcones": {"sky": cone | {"shell_radii": [0, 500]}},
+    }
+    results = apus.run([FLAT, NEUTRINOS, generate(8, box=200, neutrino_particles_per_side=8), late])
+    crossings = read_particles(results.folder, "sky", "Neutrino")
+    reach = np.linalg.norm(crossings["Coordinates"], axis=1).max()
+    assert len(crossings["Masses"]) == pytest.approx(4 / 3 * np.pi * (reach / 200) ** 3 * 8**3, rel=0.05)
+    found = read_shell(results.folder, "sky", 0)["NeutrinoMass"]
+    expected = binned(crossings, "Masses")
+    np.testing.assert_allclose(found, expected, atol=1e-6 * np.abs(expected).max())

@@ -1,7 +1,5 @@
 """Power spectra, during a run and of a snapshot."""
 
-# ruff: noqa: F401, F811 (fixtures are imported, and then named as arguments)
-
 import h5py
 import numpy as np
 import pytest
@@ -9,7 +7,6 @@ import pytest
 from apus_kit import particles
 from apus_kit.cosmology import CRITICAL_DENSITY_OVER_H2, read_spectrum
 from cluster import mpirun
-from plugin_builds import ROOT, workshop
 from problems import OPEN_GRAVITY
 from universes import BRIEF, FLAT, GAS, NEUTRINOS, H, generate, wave_vectors
 
@@ -130,12 +127,12 @@ def test_ranks_find_the_same_spectra_in_a_snapshot(apus, universe, mpi_binary):
 
 
 def test_a_models_own_electron_pressure_is_preferred(apus, workshop):
-    source = (ROOT / "tests/plugins/electrons.rs").read_text()
-    library = workshop.build(workshop.with_source("tracer", "electrons", source))
     spectra = {"power_spectra": {"spectra": ["pressure-pressure"], "cells_per_side": CELLS}}
     config = [FLAT, BRIEF, GAS, generate(8, box=BOX), spectra]
     ionised = read_pass(apus.run(config).folder, "pressure", 1)[1]
-    results = apus.run([*config, 'physics.tracer = "electrons"'], "--plugin-path", library)
+    results = apus.run(
+        [*config, 'physics.tracer = "electrons"'], "--plugin-path", workshop.library("electrons")
+    )
     expected = ionised * (0.1 * (3 + 5 * 0.752) / (2 + 2 * 0.752)) ** 2
     np.testing.assert_allclose(read_pass(results.folder, "pressure", 1)[1], expected, rtol=1e-3)
     options = [f"--cells-per-side={CELLS}", "--spectrum=pressure-pressure"]
