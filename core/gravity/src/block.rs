@@ -155,6 +155,44 @@ impl BlockTree {
         Ok(tree)
     }
 
+    /// Appends what other blocks' solves read of this block at `clock`, for [`read_proxy`](Self::read_proxy).
+    pub fn write_proxy(
+        &self,
+        block: usize,
+        blocks: &dyn Blocks,
+        clock: f64,
+        workspace: &mut Workspace,
+        bytes: &mut Vec<u8>,
+    ) {
+        let Present { values, supports, .. } = self.present(block, blocks, clock, &mut workspace.bodies);
+        let counts = [self.spans.len(), values.len(), supports.len()].map(|count| count as u32);
+        let parts: [&[u8]; 7] = [
+            bytemuck::bytes_of(&counts),
+            bytemuck::bytes_of(&self.summary),
+            bytemuck::cast_slice(&self.spans),
+            bytemuck::cast_slice(&self.nodes),
+            bytemuck::cast_slice(&self.moments),
+            bytemuck::cast_slice(values),
+            bytemuck::cast_slice(supports),
+        ];
+        parts.into_iter().for_each(|part| bytes.extend_from_slice(part));
+    }
+
+    /// Reads a tree from the front of `bytes`. It serves as a source at that `clock`, and for nothing else.
+    pub fn read_proxy(bytes: &mut &[u8], clock: f64) -> Result<Self, Error> {
+        let counts: Vec<u32> = take(bytes, 3)?;
+        let [nodes, values, supports] = [0, 1, 2].map(|index| counts[index] as usize);
+        let summary: Summary = take(bytes, 1)?[0];
+        Ok(Self {
+            summary,
+            spans: take(bytes, nodes)?,
+            nodes: take(bytes, nodes)?,
+            moments: take(bytes, nodes * moment_count(summary.order.into()))?,
+            rows: Vec::new(),
+            present: Present { clock, values: take(bytes, values)?, supports: take(bytes, supports)? }.into(),
+        })
+    }
+
     fn is_well_formed(&self) -> bool {
         let mut unseen = vec![true; self.rows.len()];
         let is_permutation =
@@ -212,7 +250,7 @@ impl BlockTree {
                 values[3 * count + index] = bodies.masses[row as usize];
             }
         }
-        let first = bodies.supports[0];
+        let first = bodies.supports.first().copied().unwrap_or_default();
         let supports = if bodies.supports.iter().fold(true, |equal, &support| equal & (support == first)) {
             vec![first; LEAF_READ]
         } else {

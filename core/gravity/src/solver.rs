@@ -19,7 +19,7 @@ use crate::{Blocks, Bodies, Criterion, Error, Field, Settings, Summary, Targets,
 pub struct Workspace {
     pub(crate) partition: PartitionScratch,
     pub(crate) moments: MomentScratch,
-    bodies: Bodies,
+    pub(crate) bodies: Bodies,
     sinks: Sinks,
     sources: SourceScratch,
     walk: WalkScratch,

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::OnceLock;
 
 use apus_cells::Branch;
-use apus_gravity::{BlockTree, Bodies, Summary, TopTree};
+use apus_gravity::{BlockTree, Summary, TopTree};
 use bytemuck::{Pod, Zeroable};
 use parking_lot::{Mutex, RwLock};
 
@@ -37,8 +37,6 @@ pub struct Forest {
     renewed: Mutex<Vec<u32>>,
     /// The blocks whose trees hold positions of this step.
     touched: Mutex<Vec<u32>>,
-    /// The bodies of proxies, until their trees ask for them.
-    pub(super) foreign_bodies: Mutex<HashMap<u32, Bodies>>,
     canopy: RwLock<Canopy>,
 }
 
@@ -75,7 +73,6 @@ impl Forest {
                 tree.take();
             }
         }
-        self.foreign_bodies.get_mut().clear();
     }
 
     /// Takes out the trees that the step at the next tick renews: those of its active blocks, or `all`.

@@ -12,7 +12,6 @@ use crate::Result;
 use crate::setup::Gravity;
 use crate::space::Block;
 use crate::space::motion::{drift_velocity, locate, triples};
-use crate::wire::{Put, Take};
 
 /// A block's tree is built anew when the updates of its particles add up to this share of their number.
 const REBUILD_SHARE: f64 = 0.25;
@@ -53,10 +52,6 @@ impl Blocks for Sources<'_, '_> {
 
     fn fill(&self, block: usize, bodies: &mut Bodies) {
         let (step, block) = (self.step, block as u32);
-        if !step.space.is_mine(block) {
-            *bodies = step.forest.foreign_bodies.lock().remove(&block).unwrap_or_default();
-            return;
-        }
         step.forest.touch(block);
         // A failed prediction ends the run; until the solver returns, any positions will do.
         let predicted =
@@ -128,9 +123,13 @@ impl Step<'_> {
     }
 
     fn add_walks<'s>(&'s self, crew: &Crew<'_, 's>, is_adaptive: bool) -> Result<Vec<TaskId>> {
-        let needs: Vec<_> = match self.ranks.size() {
-            1 => vec![Vec::new(); self.active.len()],
-            _ => self.active.par_iter().map(|active| self.missing_trees(active, is_adaptive)).collect(),
+        let survey = |active| {
+            let sinks = self.sinks(active);
+            (self.missing_trees(active, &sinks, is_adaptive), Some(sinks))
+        };
+        let (needs, sinks): (Vec<_>, Vec<_>) = match self.ranks.size() {
+            1 => self.active.iter().map(|_| (Vec::new(), None)).unzip(),
+            _ => self.active.par_iter().map(survey).unzip(),
         };
         let mut requests = vec![Vec::new(); self.ranks.size()];
         needs
@@ -146,11 +145,11 @@ impl Step<'_> {
             move |blocks| self.pack_trees(blocks),
             move |blocks, bytes| self.unpack_trees(blocks, bytes),
         )?;
-        let add = |(active, needs): (&'s Active, Vec<u32>)| {
-            let walk = move || self.space.charge(active.block, || self.walk(active, is_adaptive));
+        let add = |((active, needs), sinks): ((&'s Active, Vec<u32>), Option<Sinks>)| {
+            let walk = move || self.space.charge(active.block, || self.walk(active, sinks, is_adaptive));
             crew.graph.add(Task::new("gravity").after(&arrivals.of(needs, &self.space.owners)), walk)
         };
-        Ok(self.active.iter().zip(needs).map(add).collect())
+        Ok(self.active.iter().zip(needs).zip(sinks).map(add).collect())
     }
 
     fn sinks(&self, active: &Active) -> Sinks {
@@ -175,9 +174,9 @@ impl Step<'_> {
         sinks
     }
 
-    fn walk(&self, active: &Active, is_adaptive: bool) -> Result<()> {
+    fn walk(&self, active: &Active, sinks: Option<Sinks>, is_adaptive: bool) -> Result<()> {
         let Workspace { gravity: workspace, scratch, .. } = &mut *self.workspaces.get();
-        let (sinks, sources) = (self.sinks(active), Sources::new(self, scratch));
+        let (sinks, sources) = (sinks.unwrap_or_else(|| self.sinks(active)), Sources::new(self, scratch));
         let (solver, targets) = (&self.gravity().solver, sinks.targets(active.block, is_adaptive));
         let mut fields = self
             .forest
@@ -213,9 +212,9 @@ impl Step<'_> {
     }
 
     /// The blocks of other ranks that a walk may open, and that are not here yet.
-    fn missing_trees(&self, active: &Active, is_adaptive: bool) -> Vec<u32> {
+    fn missing_trees(&self, active: &Active, sinks: &Sinks, is_adaptive: bool) -> Vec<u32> {
         let Workspace { gravity: workspace, scratch, .. } = &mut *self.workspaces.get();
-        let (sinks, sources) = (self.sinks(active), Sources::new(self, scratch));
+        let sources = Sources::new(self, scratch);
         let (solver, targets) = (&self.gravity().solver, sinks.targets(active.block, is_adaptive));
         let needed = self
             .forest
@@ -228,33 +227,24 @@ impl Step<'_> {
     }
 
     fn pack_trees(&self, blocks: &[u32]) -> Result<Vec<u8>> {
-        let (mut bytes, Workspace { bodies, scratch, .. }) = (Vec::new(), &mut *self.workspaces.get());
+        let Workspace { gravity: workspace, scratch, .. } = &mut *self.workspaces.get();
+        let (mut bytes, sources) = (Vec::new(), Sources::new(self, scratch));
         for &block in blocks {
-            self.fill_bodies(
-                &*self.space.read_predicted(block, self.setup, self.before, scratch)?,
-                bodies,
-                false,
+            self.forest.tree(block).write_proxy(
+                block as usize,
+                &sources,
+                self.before.drift_clock,
+                workspace,
+                &mut bytes,
             );
-            bytes.put_all(&self.forest.tree(block).to_bytes());
-            bytes.put_all(&bodies.positions);
-            bytes.put_all(&bodies.masses);
-            bytes.put_all(&bodies.supports);
         }
-        Ok(bytes)
+        sources.failure.into_inner().map_or(Ok(bytes), Err)
     }
 
-    fn unpack_trees(&self, blocks: &[u32], bytes: &[u8]) -> Result<()> {
-        let mut bytes = Take(bytes);
+    fn unpack_trees(&self, blocks: &[u32], mut bytes: &[u8]) -> Result<()> {
         for &block in blocks {
-            let tree = BlockTree::from_bytes(bytes.bytes_in_place()?)?;
-            let bodies = Bodies {
-                positions: bytes.all()?,
-                masses: bytes.all()?,
-                supports: bytes.all()?,
-                velocities: Vec::new(),
-            };
-            self.forest.foreign_bodies.lock().insert(block, bodies);
-            self.forest.plant_proxy(block, Box::new(tree));
+            self.forest
+                .plant_proxy(block, BlockTree::read_proxy(&mut bytes, self.before.drift_clock)?.into());
         }
         Ok(())
     }

@@ -140,8 +140,10 @@ impl Step<'_> {
             }
             table.unpack(0, &packet, &columns);
             table.pad(&columns);
+            if columns.contains(&pass.wanted.position[0]) || columns.contains(&pass.wanted.smoothing_length) {
+                proxy.measure(self.setup, self.before);
+            }
             proxy.held.extend(columns);
-            proxy.measure(self.setup, self.before);
         }
         Ok(())
     }
