@@ -63,7 +63,7 @@ class Workshop:
         built = self.folder / name / f"lib{name}.so"
         if built.exists():
             return built
-        return self.build(self.with_source("eos", name, (ROOT / f"tests/plugins/{name}.rs").read_text()))
+        return self.build(self.with_source("hydro", name, (ROOT / f"tests/plugins/{name}.rs").read_text()))
 
 
 def texts(folder):
