@@ -153,6 +153,19 @@ def test_plugins_offer_maps(universe, run, workshop):
     assert 0.1 * np.exp(-5 * 0.03) < share < 0.1001
 
 
+def test_both_halves_of_split_gas_cross_once(universe, run):
+    start = run.first.gas
+    cone = {"observer": OBSERVER.tolist(), "gas_redshifts": [0, 1], "extra_fields": ["ProgenitorParticleIDs"]}
+    hydro = {"split_mass": 0.3 * float(start["Masses"][0]), "courant_factor": 0.1}
+    results = universe.run([UNIVERSE, {"hydro": hydro, "lightcones": {"sky": cone}}])
+    assert len(results.last.gas["Masses"]) == 4 * len(start["Masses"])
+    crossings = read_particles(results.folder, "sky", "Gas")
+    found = np.bincount(
+        crossings["ProgenitorParticleIDs"].astype(int), crossings["Masses"] / start["Masses"][0]
+    )
+    np.testing.assert_array_equal(found, np.bincount(np.array(cones.images_inside(start))[:, 0]))
+
+
 def test_lightcones_leave_the_run_alone(universe, run):
     assert universe.run([UNIVERSE]).last.differences(run.last) == []
 

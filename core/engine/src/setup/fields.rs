@@ -98,6 +98,8 @@ pub fn declare(species: Species, config: &Config) -> Vec<CoreField> {
     fields.extend(groups::hosts::fields(species, config).into_iter().map(readable));
     if species == Species::Gas && config.hydro.as_ref().is_some_and(|hydro| hydro.split_mass.is_some()) {
         fields.extend(splitting_fields().map(readable));
+        let jump = Field::gas("split_jump", "How far splitting has moved the anchor since it was set.");
+        fields.extend((!config.lightcones.is_empty()).then(|| private(jump.unit("a L").components(3))));
     }
     fields.extend(config.stream.iter().flat_map(|stream| stream_fields(species, stream)).map(private));
     match species {

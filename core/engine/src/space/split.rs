@@ -90,6 +90,10 @@ fn divide(
         (positions[original], positions[copy]) =
             (positions[original] + distance * along[axis], positions[copy] - distance * along[axis]);
     }
+    for (&column, along) in layout.columns("split_jump").iter().zip(along) {
+        table.get_mut::<f32>(column)[original] += (distance * along) as f32;
+        table.get_mut::<f32>(column)[copy] -= (distance * along) as f32;
+    }
     let bits =
         |draw| (random::uniform(seed, id, present.tick, IDENTITY.with(draw)) * f64::from(1u32 << 31)) as u64;
     table.get_mut(columns.id)[copy] = FIRST_NEW_ID | bits(0) << 31 | bits(1);

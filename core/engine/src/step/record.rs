@@ -1,7 +1,7 @@
 //! What the kicks tell the outputs that follow single particles.
 
 use apus_abi::declarations::Species;
-use apus_cells::Table;
+use apus_cells::{Column, Table};
 
 use super::{Active, Step};
 use crate::Result;
@@ -29,20 +29,35 @@ impl Step<'_> {
     }
 
     /// Searches the paths of some rows of predicted gas, from the anchors that they are about to give up.
-    pub(super) fn trace_gas(&self, table: &Table, rows: &[u32]) -> Vec<Sighting> {
-        let Some(lightcones) = self.lightcones_for(Species::Gas) else { return Vec::new() };
+    pub(super) fn trace_gas(&self, table: &mut Table, rows: &[u32]) -> Vec<Sighting> {
+        let jumps = self.setup.layout(Species::Gas).columns("split_jump");
+        let sightings =
+            self.lightcones_for(Species::Gas).map(|cones| self.search_gas(cones, table, rows, jumps));
+        for &column in jumps {
+            rows.iter().for_each(|&row| table.get_mut::<f32>(column)[row as usize] = 0.0);
+        }
+        sightings.unwrap_or_default()
+    }
+
+    fn search_gas(
+        &self,
+        lightcones: &Lightcones,
+        table: &Table,
+        rows: &[u32],
+        jumps: &[Column],
+    ) -> Vec<Sighting> {
         let (own, now) = (&self.gas().columns, self.before.tick);
         let drift = |&row: &u32| {
-            let ends = [own.anchored_position, self.setup.columns(Species::Gas).position]
+            let mut ends = [own.anchored_position, self.setup.columns(Species::Gas).position]
                 .map(|columns| columns.map(|column| table.get::<f64>(column)[row as usize]));
             let since = table.get(own.anchor)[row as usize];
             let interval = self.setup.clock.between(since, now).drift;
-            Drift {
-                row,
-                since,
-                ends,
-                velocity: [0, 1, 2].map(|axis| (ends[1][axis] - ends[0][axis]) / interval),
+            let velocity = [0, 1, 2].map(|axis| (ends[1][axis] - ends[0][axis]) / interval);
+            // The halves of a split particle start where it was, so that neither can jump over the cone.
+            for (start, &jump) in ends[0].iter_mut().zip(jumps) {
+                *start -= f64::from(table.get::<f32>(jump)[row as usize]);
             }
+            Drift { row, since, ends, velocity }
         };
         lightcones.search(Species::Gas, &rows.iter().map(drift).collect::<Vec<_>>(), now)
     }
