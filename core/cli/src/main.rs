@@ -4,6 +4,7 @@ mod console;
 mod fof;
 mod halos;
 mod ics;
+#[cfg(feature = "linked")]
 mod linked;
 mod plugins;
 mod power;

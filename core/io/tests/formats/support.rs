@@ -78,5 +78,7 @@ pub fn assert_refused<T>(result: apus_io::Result<T>, words: &[&str]) {
     let Err(error) = result else { panic!("accepted, but should have failed with {words:?}") };
     let message = error.to_string();
     assert!(words.iter().all(|word| message.contains(word)), "`{message}` lacks one of {words:?}");
-    assert!(!message.contains('\n') && !message.contains("H5"), "`{message}` shows HDF5's error stack");
+    // The random name of a temporary folder may hold any letters.
+    let names_a_call = message.split_whitespace().any(|word| word.contains("H5") && !word.contains(".tmp"));
+    assert!(!message.contains('\n') && !names_a_call, "`{message}` shows HDF5's error stack");
 }
