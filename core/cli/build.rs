@@ -21,7 +21,8 @@ fn workspace(root: &str, members: &str) -> String {
         match (table, name) {
             ("[workspace]", Some("members")) => kept += "members = [\"*\"]\nexclude = [\"target\"]\n",
             ("[workspace.dependencies]", Some(name))
-                if name != "apus-sph" && !members.contains(&format!("\n{name}.workspace")) => {}
+                if !["apus-sph", "apus-galaxies"].contains(&name)
+                    && !members.contains(&format!("\n{name}.workspace")) => {}
             (_, None) if table.starts_with("[workspace") => kept += &format!("\n{line}\n"),
             _ if table.starts_with("[workspace") => kept += &format!("{}\n", line.replace("\"sdk/", "\"")),
             _ => {}

@@ -9,6 +9,7 @@ mod layout;
 mod library;
 mod models;
 mod program;
+mod tables;
 
 pub use catalogue::{Catalogue, Entry, SearchPath};
 pub use halo_finder::HaloFinder;

@@ -27,9 +27,12 @@ pub struct Library {
     finders: Option<&'static HaloFinders>,
 }
 
-/// The host offers no ability yet; a library that asks for one gets null.
-extern "C" fn host_ability(_: RStr<'_>, _: u32) -> *const c_void {
-    std::ptr::null()
+/// The abilities that the host offers; a library that asks for another gets null.
+extern "C" fn host_ability(name: RStr<'_>, version: u32) -> *const c_void {
+    match (name.as_str(), version) {
+        apus_abi::tables::Tables::ABILITY => (&raw const crate::tables::TABLES).cast(),
+        _ => std::ptr::null(),
+    }
 }
 
 /// Whether a 64-bit ELF file ends before its section table does. The system's loader crashes on such a file.
@@ -106,7 +109,7 @@ impl Library {
 
     /// The library, as the SDK's test bench takes it.
     pub fn for_bench(&self) -> apus_sdk::bench::Library {
-        apus_sdk::bench::Library { table: self.table, states: self.states }
+        apus_sdk::bench::Library { table: self.table, states: self.states, host: host_ability }
     }
 
     /// The file, for messages.

@@ -124,6 +124,10 @@ impl Models {
         run: &RunInfo,
         core: &[CoreField],
     ) -> Result<Self, Error> {
+        let entries = choices.iter().filter_map(|choice| catalogue.find(&choice.kind, &choice.name));
+        let declared = entries.flat_map(|entry| &entry.info.fields);
+        let declared_fields = declared.map(|field| (field.species, field.name.clone())).collect();
+        let run = &RunInfo { declared_fields, ..run.clone() };
         let list = choices
             .iter()
             .map(|choice| Model::create(catalogue, choice, run))

@@ -9,5 +9,7 @@ pub mod declarations;
 mod dimensions;
 pub mod halos;
 pub mod plan;
+pub mod tables;
+pub mod text;
 
 pub use dimensions::Dimensions;

@@ -30,6 +30,9 @@ pub struct RunInfo {
     pub cosmological: bool,
     /// The species that the run can hold.
     pub species: Vec<Species>,
+    /// The fields that the chosen models always add. The host of the models fills it in.
+    #[serde(default)]
+    pub declared_fields: Vec<(Species, String)>,
     /// The units of mass, length, time, current and temperature, in cgs.
     pub units_in_cgs: [f64; 5],
     /// Physical constants, under their names in snapshots.

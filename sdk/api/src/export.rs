@@ -53,14 +53,18 @@ extern "C" fn create(
     kind: RStr<'_>,
     name: RStr<'_>,
     request: RStr<'_>,
-    _: FindAbility,
+    host: FindAbility,
 ) -> RResult<Created, RString> {
     let panicked =
         |message| format!("it panicked while being set up: {message}; correct the model or its input");
-    guarded(|| try_create(&kind, &name, &request)).map_err(panicked).flatten().map_err(RString::from).into()
+    guarded(|| try_create(&kind, &name, &request, host))
+        .map_err(panicked)
+        .flatten()
+        .map_err(RString::from)
+        .into()
 }
 
-fn try_create(kind: &str, name: &str, request: &str) -> Result<Created, String> {
+fn try_create(kind: &str, name: &str, request: &str, host: FindAbility) -> Result<Created, String> {
     let registration =
         inventory::iter::<Registration>().find(|model| model.kind == kind && model.name == name);
     let registration = registration.ok_or("the library has no such model")?;
@@ -69,6 +73,7 @@ fn try_create(kind: &str, name: &str, request: &str) -> Result<Created, String> 
     // All instruction sets give the same bits, so one that this SDK does not know can be replaced.
     let set = InstructionSet::named(&request.run.instruction_set).unwrap_or_else(InstructionSet::best);
     let mut setup = Setup::new(Run::new(request.run)?, set);
+    setup.tables = crate::tables::Reader::of(host);
     (registration.set_up)(&request.parameters, &mut setup)?;
     let plan = serde_json::to_string(&setup.plan).map_err(|error| error.to_string())?.into();
     Ok(Created { model: Handle(Box::into_raw(Box::new(setup)).cast()), plan })

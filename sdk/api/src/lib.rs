@@ -80,6 +80,7 @@ mod service;
 pub mod services;
 mod setup;
 mod state;
+pub mod tables;
 mod view;
 
 pub use apus_abi::declarations::{Element, Species};

@@ -41,6 +41,12 @@ impl Run {
         &self.info.species
     }
 
+    /// Whether a chosen model lists this field in its [`FIELDS`](crate::Model::FIELDS). A model that can do
+    /// without a field picks its pieces by this.
+    pub fn has_field(&self, species: Species, name: &str) -> bool {
+        self.info.declared_fields.iter().any(|field| field.0 == species && field.1 == name)
+    }
+
     /// The units of mass, length, time, current and temperature, in cgs.
     pub fn units_in_cgs(&self) -> [f64; 5] {
         self.info.units_in_cgs

@@ -20,6 +20,7 @@ use crate::{
 pub struct Setup {
     run: Run,
     pub(crate) set: InstructionSet,
+    pub(crate) tables: Option<crate::tables::Reader>,
     pub(crate) plan: Plan,
     pub(crate) hooks: Vec<Box<dyn AnyHook>>,
     pub(crate) loops: Vec<Box<dyn AnyLoop>>,
@@ -40,6 +41,7 @@ impl Setup {
         Self {
             run,
             set,
+            tables: None,
             plan: Plan::default(),
             hooks: vec![],
             loops: vec![],

@@ -110,6 +110,7 @@ pub fn run_info(
         periodic: config.initial_conditions.periodic,
         cosmological: config.cosmology.is_some(),
         species: species.to_vec(),
+        declared_fields: Vec::new(),
         units_in_cgs: config.units.factors(),
         constants: config.constants.iter().map(|(name, _, value)| (name.into(), value)).collect(),
         kernel: hydro.map_or(apus_sdk::Kernel::NAMES[0], |hydro| hydro.kernel.name()).into(),

@@ -37,6 +37,7 @@ impl Default for Builder {
             periodic: false,
             cosmological: false,
             species: vec![Species::Gas],
+            declared_fields: Vec::new(),
             units_in_cgs: [1.0; 5],
             constants: Default::default(),
             kernel: Kernel::NAMES[0].into(),
@@ -165,6 +166,10 @@ impl Builder {
                 complete(&info, given, &run).map_err(|cause| format!("model `{name}`: {cause}"))?;
             chosen.push((library, info, parameters));
         }
+
+        let declared = chosen.iter().flat_map(|(_, info, _)| info.fields.clone());
+        let declared = declared.chain(self.fields.iter().map(Field::info));
+        run.declared_fields = declared.map(|field| (field.species, field.name)).collect();
 
         let mut rigs = Vec::new();
         for set in InstructionSet::available().into_iter().rev() {

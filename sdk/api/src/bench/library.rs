@@ -17,6 +17,8 @@ pub struct Library {
     pub table: &'static Models,
     /// Their states, if it has that ability.
     pub states: Option<&'static States>,
+    /// The abilities that its models are offered.
+    pub host: apus_abi::calls::FindAbility,
 }
 
 /// A created model. The indices that its methods take are those of its plan.
@@ -34,7 +36,7 @@ extern "C" fn no_ability(_: RStr<'_>, _: u32) -> *const c_void {
 
 impl Library {
     pub(super) fn linked() -> Self {
-        Self { table: &MODELS, states: Some(&STATES) }
+        Self { table: &MODELS, states: Some(&STATES), host: no_ability }
     }
 
     pub(super) fn models(self) -> Result<Vec<ModelInfo>, String> {
@@ -52,7 +54,7 @@ impl Library {
             kind.as_str().into(),
             name.as_str().into(),
             request.as_str().into(),
-            no_ability,
+            self.host,
         );
         let created = created.into_result().map_err(|cause| format!("model `{name}`: {cause}"))?;
         let plan = serde_json::from_str(&created.plan).map_err(|error| error.to_string())?;

@@ -1,0 +1,167 @@
+//! HDF5 files, which the host reads.
+#![allow(unsafe_code)]
+
+use abi_stable::std_types::{RResult, RString, RVec};
+use apus_abi::calls::{FindAbility, Handle};
+use apus_abi::tables::{Place, Tables, Values};
+
+use crate::Setup;
+
+/// The host's functions.
+#[derive(Clone, Copy)]
+pub(crate) struct Reader(&'static Tables);
+
+impl Reader {
+    pub fn of(host: FindAbility) -> Option<Self> {
+        let (name, version) = Tables::ABILITY;
+        // SAFETY: under this name and version a host returns null or a static table of this type.
+        unsafe { host(name.into(), version).cast::<Tables>().as_ref() }.map(Self)
+    }
+}
+
+impl Setup {
+    /// Opens an HDF5 file. A relative path starts from the folder in which Apus runs.
+    pub fn open_table(&self, path: &str) -> Result<TableFile, String> {
+        let Reader(host) = self.tables.ok_or_else(|| {
+            format!(
+                "{path}: this host reads no HDF5 files; try the model with `apus plugins test` or in a run"
+            )
+        })?;
+        Ok(TableFile { host, handle: outcome((host.open)(path.into()))?, path: path.into() })
+    }
+}
+
+/// An HDF5 file that is open for reading. Objects are named by their paths, such as `Header/Note`.
+pub struct TableFile {
+    host: &'static Tables,
+    handle: Handle,
+    path: String,
+}
+
+/// The numbers of a dataset or an attribute.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Array<T> {
+    /// The extent along each axis; none for a scalar.
+    pub shape: Vec<usize>,
+    /// The values, with the last axis running fastest.
+    pub values: Vec<T>,
+}
+
+/// `f32` or `f64`. Stored numbers of any type are converted to it.
+pub trait Precision: Sized {
+    #[doc(hidden)]
+    fn fetch(file: &TableFile, place: Place<'_>) -> RResult<Values<Self>, RString>;
+}
+
+impl Precision for f32 {
+    fn fetch(file: &TableFile, place: Place<'_>) -> RResult<Values<Self>, RString> {
+        // SAFETY: the handle is open until the file is dropped.
+        unsafe { (file.host.singles)(file.handle, place) }
+    }
+}
+
+impl Precision for f64 {
+    fn fetch(file: &TableFile, place: Place<'_>) -> RResult<Values<Self>, RString> {
+        // SAFETY: the handle is open until the file is dropped.
+        unsafe { (file.host.doubles)(file.handle, place) }
+    }
+}
+
+fn outcome<T>(answer: RResult<T, RString>) -> Result<T, String> {
+    answer.into_result().map_err(String::from)
+}
+
+fn list(texts: RVec<RString>) -> Vec<String> {
+    texts.into_iter().map(String::from).collect()
+}
+
+fn place<'a>(object: &'a str, attribute: Option<&'a str>) -> Place<'a> {
+    Place { object: object.into(), attribute: attribute.map(Into::into).into() }
+}
+
+impl TableFile {
+    /// The path that it was opened with.
+    pub fn path(&self) -> &str {
+        &self.path
+    }
+
+    /// Whether it has this group or dataset.
+    pub fn has(&self, object: &str) -> bool {
+        self.exists(place(object, None))
+    }
+
+    /// Whether a group or a dataset has this attribute.
+    pub fn has_attribute(&self, object: &str, name: &str) -> bool {
+        self.exists(place(object, Some(name)))
+    }
+
+    /// The names in a group, in alphabetical order.
+    pub fn members(&self, group: &str) -> Result<Vec<String>, String> {
+        // SAFETY: the handle is open until the file is dropped.
+        outcome(unsafe { (self.host.members)(self.handle, group.into()) }).map(list)
+    }
+
+    /// A whole dataset of numbers.
+    pub fn read<T: Precision>(&self, dataset: &str) -> Result<Array<T>, String> {
+        self.numbers(place(dataset, None))
+    }
+
+    /// The values of a dataset that must have this shape.
+    pub fn read_shaped<T: Precision>(&self, dataset: &str, shape: &[usize]) -> Result<Vec<T>, String> {
+        let array = self.read(dataset)?;
+        if array.shape != shape {
+            return Err(self.fault(dataset, &format!("has the shape {:?}, not {shape:?}", array.shape)));
+        }
+        Ok(array.values)
+    }
+
+    /// A dataset that holds one number.
+    pub fn number(&self, dataset: &str) -> Result<f64, String> {
+        match self.read(dataset)?.values[..] {
+            [number] => Ok(number),
+            ref values => Err(self.fault(dataset, &format!("holds {} numbers, not one", values.len()))),
+        }
+    }
+
+    /// A dataset of texts, of fixed or variable length, without their padding.
+    pub fn texts(&self, dataset: &str) -> Result<Vec<String>, String> {
+        self.words(place(dataset, None))
+    }
+
+    /// The numbers in an attribute of a group or a dataset.
+    pub fn attribute(&self, object: &str, name: &str) -> Result<Vec<f64>, String> {
+        Ok(self.numbers(place(object, Some(name)))?.values)
+    }
+
+    /// The texts in an attribute of a group or a dataset.
+    pub fn text_attribute(&self, object: &str, name: &str) -> Result<Vec<String>, String> {
+        self.words(place(object, Some(name)))
+    }
+
+    /// A message about an object that is not what the model expects, such as `fault("Masses", "must ascend")`.
+    pub fn fault(&self, object: &str, fault: &str) -> String {
+        format!("{}: its {object} {fault}; check that this is the right table", self.path)
+    }
+
+    fn exists(&self, place: Place<'_>) -> bool {
+        // SAFETY: the handle is open until the file is dropped.
+        unsafe { (self.host.exists)(self.handle, place) }
+    }
+
+    fn numbers<T: Precision>(&self, place: Place<'_>) -> Result<Array<T>, String> {
+        let Values { shape, values } = outcome(T::fetch(self, place))?;
+        Ok(Array { shape: shape.into(), values: values.into() })
+    }
+
+    fn words(&self, place: Place<'_>) -> Result<Vec<String>, String> {
+        // SAFETY: the handle is open until the file is dropped.
+        outcome(unsafe { (self.host.texts)(self.handle, place) }).map(list)
+    }
+}
+
+impl Drop for TableFile {
+    fn drop(&mut self) {
+        // SAFETY: the handle came from this host's `open`, and is not used again.
+        unsafe { (self.host.close)(self.handle) }
+    }
+}
