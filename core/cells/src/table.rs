@@ -263,6 +263,13 @@ impl Table {
         self.pad(columns);
     }
 
+    /// Fills `columns` from row `first` on with some rows, in any order, of another table.
+    pub fn gather_at(&mut self, first: usize, source: &Self, rows: &[u32], columns: &[Column]) {
+        for &column in columns {
+            by_width!(column, T => pick::<T>(source.get(column), rows, &mut self.get_mut(column)[first..]));
+        }
+    }
+
     /// Writes `columns` back to the ascending rows that they were gathered from.
     pub fn scatter(&self, target: &mut Self, rows: &[u32], columns: &[Column]) {
         let range = as_range(rows);

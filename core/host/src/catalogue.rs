@@ -138,7 +138,7 @@ impl Catalogue {
 
 impl Entry {
     /// The model and its file, for messages.
-    pub(crate) fn label(&self) -> String {
+    pub fn label(&self) -> String {
         format!("model `{}` ({})", self.info.name, self.library.location())
     }
 

@@ -152,6 +152,19 @@ impl Layout {
         self.field(name).map_or(&[], |field| &field.columns)
     }
 
+    /// The field that a loop or a survey reads of its neighbours.
+    pub(crate) fn resolve_in_neighbour(&self, used: &FieldUse, stage: Stage) -> Result<&Field, String> {
+        let breach = || {
+            format!(
+                "may only read kept fields of its neighbours, and `{}` breaks that; correct its view",
+                used.name
+            )
+        };
+        self.resolve(used, stage).and_then(|field| {
+            (used.access == Access::Read && field.info.kept).then_some(field).ok_or_else(breach)
+        })
+    }
+
     /// The field that a hook or loop means, or what is wrong with its use.
     pub(crate) fn resolve(&self, used: &FieldUse, stage: Stage) -> Result<&Field, String> {
         let (name, species) = (&used.name, self.species.name());

@@ -8,6 +8,7 @@ mod halo_finder;
 mod layout;
 mod library;
 mod models;
+mod populations;
 mod program;
 mod tables;
 
@@ -16,6 +17,7 @@ pub use halo_finder::HaloFinder;
 pub use layout::{CoreField, Field, Layout};
 pub use library::Library;
 pub use models::{Choice, Model, Models};
+pub use populations::{Birth, Conversation, Round, Turns};
 pub use program::{Fault, Hook, Loop, Program};
 
 /// Why a plugin cannot be used, and what to do about it.

@@ -1,6 +1,8 @@
 //! Loading libraries, and every call into one.
 #![allow(unsafe_code)]
 
+mod populations;
+
 use std::ffi::c_void;
 use std::fs::File;
 use std::io::Read;
@@ -12,8 +14,10 @@ use apus_abi::calls::{Batch, Column, Epoch, Failure, FindAbility, Handle, Models
 use apus_abi::declarations::LibraryInfo;
 use apus_abi::halos::{Found, HaloFinders, Particle, Scene};
 use apus_abi::plan::{Plan, Request};
+use apus_abi::populations::Populations;
 use sha2::{Digest, Sha256};
 
+pub(crate) use self::populations::Mail;
 use crate::Error;
 
 /// A loaded library of models, or the models linked into this program. It is never unloaded.
@@ -25,6 +29,7 @@ pub struct Library {
     table: &'static Models,
     states: Option<&'static States>,
     finders: Option<&'static HaloFinders>,
+    populations: Option<&'static Populations>,
 }
 
 /// The abilities that the host offers; a library that asks for another gets null.
@@ -104,7 +109,10 @@ impl Library {
         let (name, version) = HaloFinders::ABILITY;
         // SAFETY: as above.
         let finders = unsafe { ability(name.into(), version).cast::<HaloFinders>().as_ref() };
-        Ok(Self { path, info, finders, table, states })
+        let (name, version) = Populations::ABILITY;
+        // SAFETY: as above.
+        let populations = unsafe { ability(name.into(), version).cast::<Populations>().as_ref() };
+        Ok(Self { path, info, finders, table, states, populations })
     }
 
     /// The library, as the SDK's test bench takes it.
@@ -139,7 +147,15 @@ impl Library {
         let created = created.into_result().map_err(String::from)?;
         let plan = serde_json::from_str(&created.plan)
             .map_err(|error| format!("it asks for something that this Apus lacks ({error}); upgrade Apus"))?;
-        Ok((Instance { table: self.table, states: self.states, handle: created.model }, plan))
+        Ok((
+            Instance {
+                table: self.table,
+                states: self.states,
+                populations: self.populations,
+                handle: created.model,
+            },
+            plan,
+        ))
     }
 }
 
@@ -148,6 +164,7 @@ impl Library {
 pub(crate) struct Instance {
     table: &'static Models,
     states: Option<&'static States>,
+    populations: Option<&'static Populations>,
     handle: Handle,
 }
 

@@ -7,7 +7,7 @@ use apus_abi::declarations::Species;
 use apus_abi::plan::{HookInfo, Plan, Request, RunInfo, Stage};
 
 use crate::library::Instance;
-use crate::{Catalogue, CoreField, Entry, Error, Layout, Program, suggest};
+use crate::{Birth, Catalogue, Conversation, CoreField, Entry, Error, Layout, Program, suggest};
 
 /// A model that a run asks for.
 #[derive(Clone, Debug)]
@@ -33,6 +33,12 @@ pub struct Model {
 pub struct Models {
     /// The models, in the order in which their pieces run.
     pub list: Vec<Model>,
+    /// Their conversations, in that order.
+    pub conversations: Vec<Conversation>,
+    /// Their births, in that order.
+    pub births: Vec<Birth>,
+    /// The hooks at [`Stage::Synchronise`] by which the scheme and the equation of state derive the gas's state.
+    pub resettling: Program,
     layouts: Vec<Layout>,
     programs: BTreeMap<(Species, Stage), Program>,
     nothing: Program,
@@ -117,23 +123,21 @@ impl Model {
 }
 
 impl Models {
-    /// Creates the chosen models. Pieces for a species that the run cannot hold are left out.
+    /// Creates the chosen models. Pieces for a species that the run cannot hold are left out. `core` gives
+    /// the runtime's fields, which depend on what the models do.
     pub fn new(
         catalogue: &Catalogue,
         choices: &[Choice],
         run: &RunInfo,
-        core: &[CoreField],
+        core: impl FnOnce(&[Model]) -> Vec<CoreField>,
     ) -> Result<Self, Error> {
-        let entries = choices.iter().filter_map(|choice| catalogue.find(&choice.kind, &choice.name));
-        let declared = entries.flat_map(|entry| &entry.info.fields);
-        let declared_fields = declared.map(|field| (field.species, field.name.clone())).collect();
-        let run = &RunInfo { declared_fields, ..run.clone() };
         let list = choices
             .iter()
             .map(|choice| Model::create(catalogue, choice, run))
             .collect::<Result<Vec<_>, _>>()?;
         list.iter().try_for_each(|model| model.connect(&list))?;
 
+        let core = &core(&list);
         let fields =
             list.iter().flat_map(|model| model.plan.fields.iter().map(|field| (&model.entry, field)));
         let fields: Vec<_> = fields.filter(|(_, field)| run.species.contains(&field.species)).collect();
@@ -150,31 +154,54 @@ impl Models {
         });
         let layouts = layouts.collect::<Result<Vec<_>, _>>()?;
 
-        let mut programs = BTreeMap::<_, Program>::new();
+        let (conversations, births, resettling, programs, nothing) = Default::default();
+        let mut models =
+            Self { list: Vec::new(), conversations, births, resettling, layouts, programs, nothing };
         for model in &list {
-            let loops =
-                model.plan.loops.iter().enumerate().map(|(index, info)| (index, &info.target, Some(info)));
-            let hooks = model.plan.hooks.iter().enumerate().map(|(index, info)| (index, info, None));
-            for (index, info, pair_loop) in
-                loops.chain(hooks).filter(|(_, info, _)| run.species.contains(&info.species))
+            models.bind(model, &run.species).map_err(|cause| model.fault(cause))?;
+        }
+        Ok(Self { list, ..models })
+    }
+
+    fn bind(&mut self, model: &Model, species: &[Species]) -> Result<(), String> {
+        let (plan, layouts) = (&model.plan, &self.layouts);
+        let place = |info: &HookInfo| species.contains(&info.species).then_some((info.species, info.stage));
+        for (index, info) in plan.loops.iter().enumerate() {
+            let Some(place) = place(&info.target) else { continue };
+            self.programs.entry(place).or_default().add_loop(
+                model,
+                index,
+                info,
+                &layouts[place.0.index()],
+            )?;
+        }
+        for (index, info) in plan.hooks.iter().enumerate() {
+            let Some(place) = place(info) else { continue };
+            self.programs.entry(place).or_default().add_hook(
+                model,
+                index,
+                info,
+                &layouts[place.0.index()],
+            )?;
+            if place == (Species::Gas, Stage::Synchronise)
+                && ["hydro", "eos"].contains(&model.entry.info.kind.as_str())
             {
-                let (program, layout) =
-                    (programs.entry((info.species, info.stage)).or_default(), &layouts[info.species.index()]);
-                let name = format!("`{}` of {}", info.name, model.entry.label());
-                let bound = check_stage(info).and_then(|()| match pair_loop {
-                    Some(pair_loop)
-                        if (info.species, pair_loop.source_species) != (Species::Gas, Species::Gas) =>
-                    {
-                        Err("is a loop between other species than gas, which this Apus lacks; upgrade Apus"
-                            .into())
-                    }
-                    Some(pair_loop) => program.add_loop(name, model.instance, index, pair_loop, layout),
-                    None => program.add_hook(name, model.instance, index, info, layout),
-                });
-                bound.map_err(|cause| model.fault(format!("has a piece, `{}`, that {cause}", info.name)))?;
+                self.resettling.add_hook(model, index, info, &layouts[place.0.index()])?;
             }
         }
-        Ok(Self { list, layouts, programs, nothing: Program::default() })
+        for (index, info) in plan.conversations.iter().enumerate() {
+            if place(&info.rounds[0].piece).is_some() && species.contains(&info.neighbour_species) {
+                self.conversations.push(Conversation::bind(model, index, info, layouts)?);
+            }
+        }
+        for (index, info) in plan.births.iter().enumerate().filter(|(_, info)| place(&info.parent).is_some())
+        {
+            let places = [&info.parent, &info.child].map(|piece| (piece.species, piece.stage));
+            let mut programs = places.map(|place| self.programs.remove(&place).unwrap_or_default());
+            self.births.push(Birth::bind(model, index, info, layouts, programs.each_mut())?);
+            self.programs.extend(places.into_iter().zip(programs));
+        }
+        Ok(())
     }
 
     /// The fields of a species.
@@ -186,24 +213,4 @@ impl Models {
     pub fn program(&self, species: Species, stage: Stage) -> &Program {
         self.programs.get(&(species, stage)).unwrap_or(&self.nothing)
     }
-}
-
-fn check_stage(info: &HookInfo) -> Result<(), String> {
-    let for_any = [
-        Stage::Initialise,
-        Stage::Potential,
-        Stage::Kick,
-        Stage::Synchronise,
-        Stage::TimeStep,
-        Stage::Output,
-    ];
-    let gas_only = !for_any.contains(&info.stage);
-    if gas_only && info.species != Species::Gas {
-        return Err(format!(
-            "acts on {} particles at stage {:?}, which only gas has; choose another stage",
-            info.species.name(),
-            info.stage
-        ));
-    }
-    Ok(())
 }

@@ -1,12 +1,12 @@
 //! The hooks and loops of one species at one stage, bound to columns.
 
-use apus_abi::calls::{self, Epoch, Pairs};
-use apus_abi::declarations::Element;
+use apus_abi::calls::{self, Epoch, Failure, Pairs};
+use apus_abi::declarations::{Element, Species};
 use apus_abi::plan::{Access, HookInfo, LoopInfo, Reach, Stage};
 use apus_cells::{Column, Table};
 
 use crate::library::Instance;
-use crate::{Field, Layout};
+use crate::{Field, Layout, Model};
 
 /// The most columns that one hook or loop may touch.
 const MAX_COLUMNS: usize = 160;
@@ -25,9 +25,9 @@ pub struct Fault {
 pub struct Hook {
     /// The model and the hook, for messages.
     pub name: String,
-    instance: Instance,
-    index: usize,
-    columns: Vec<Column>,
+    pub(crate) instance: Instance,
+    pub(crate) index: usize,
+    pub(crate) columns: Vec<Column>,
 }
 
 /// A loop, bound to columns.
@@ -123,16 +123,18 @@ impl Hook {
         for (bound, &column) in columns.iter_mut().zip(&self.columns) {
             *bound = calls::Column { data: address(column), element_size: column.size() };
         }
-        match self.instance.run(self.index, epoch, &columns[..self.columns.len()], rows, pairs) {
-            None => Ok(()),
-            Some(failure) => Err(Fault {
-                row: failure.row.min(rows.saturating_sub(1)),
-                message: format!(
-                    "{} panicked: {}; correct the model or its input",
-                    self.name, failure.message
-                ),
-            }),
-        }
+        let failure = self.instance.run(self.index, epoch, &columns[..self.columns.len()], rows, pairs);
+        failure.map_or(Ok(()), |failure| Err(self.fault(failure, rows)))
+    }
+
+    /// Whether its view has a column.
+    pub fn touches(&self, column: Column) -> bool {
+        self.columns.contains(&column)
+    }
+
+    pub(crate) fn fault(&self, failure: Failure, rows: usize) -> Fault {
+        let message = format!("{} panicked: {}; correct the model or its input", self.name, failure.message);
+        Fault { row: failure.row.min(rows.saturating_sub(1)), message }
     }
 }
 
@@ -156,9 +158,10 @@ impl Program {
         self.loops.is_empty() && self.hooks.is_empty()
     }
 
-    /// Runs the hooks on all rows of a frame.
+    /// Runs the hooks on all rows of a frame, and checks all that the program writes.
     pub fn run_hooks(&self, epoch: &Epoch, frame: &mut Table) -> Result<(), Fault> {
-        self.hooks.iter().try_for_each(|hook| hook.run(epoch, frame))
+        self.hooks.iter().try_for_each(|hook| hook.run(epoch, frame))?;
+        self.check(frame)
     }
 
     /// Looks for a NaN, an infinity or a forbidden sign in what was written.
@@ -190,17 +193,18 @@ impl Program {
         }
     }
 
-    fn bind(
+    /// Notes what a piece touches, and binds it. An error follows the model's name.
+    pub(crate) fn bind(
         &mut self,
-        name: String,
-        instance: Instance,
+        model: &Model,
         index: usize,
         info: &HookInfo,
         layout: &Layout,
     ) -> Result<Hook, String> {
+        let name = format!("`{}` of {}", info.name, model.entry.label());
         let mut columns = Vec::new();
         for used in &info.fields {
-            let field = layout.resolve(used, info.stage)?;
+            let field = layout.resolve(used, info.stage).map_err(|cause| of_piece(info, &cause))?;
             columns.extend(&field.columns);
             // At these stages a block's own table is checked, and it has no scratch columns.
             let in_place = matches!(info.stage, Stage::Initialise | Stage::Start | Stage::Predict);
@@ -223,59 +227,80 @@ impl Program {
             }
         }
         if columns.len() > MAX_COLUMNS {
-            return Err(format!(
+            let cause = format!(
                 "touches {} values per particle; split it into pieces of {MAX_COLUMNS} at most",
                 columns.len()
-            ));
+            );
+            return Err(of_piece(info, &cause));
         }
-        Ok(Hook { name, instance, index, columns })
+        Ok(Hook { name, instance: model.instance, index, columns })
     }
 
     pub(crate) fn add_hook(
         &mut self,
-        name: String,
-        instance: Instance,
+        model: &Model,
         index: usize,
         info: &HookInfo,
         layout: &Layout,
     ) -> Result<(), String> {
-        let hook = self.bind(name, instance, index, info, layout)?;
+        use Stage::*;
+        if matches!(info.stage, Survey | Letters) {
+            return Err(of_piece(
+                info,
+                &format!("is a hook at stage {:?}, which has none; use `Setup::survey`", info.stage),
+            ));
+        }
+        if info.species != Species::Gas
+            && !matches!(
+                info.stage,
+                Initialise | Potential | Kick | Synchronise | Birth | Born | TimeStep | Output
+            )
+        {
+            let (species, stage) = (info.species.name(), info.stage);
+            return Err(of_piece(
+                info,
+                &format!(
+                    "acts on {species} particles at stage {stage:?}, which only gas has; choose another stage"
+                ),
+            ));
+        }
+        let hook = self.bind(model, index, info, layout)?;
         self.hooks.push(hook);
         Ok(())
     }
 
     pub(crate) fn add_loop(
         &mut self,
-        name: String,
-        instance: Instance,
+        model: &Model,
         index: usize,
         info: &LoopInfo,
         layout: &Layout,
     ) -> Result<(), String> {
+        let fault = |cause: String| of_piece(&info.target, &cause);
         match (info.target.stage, info.reach) {
+            _ if (info.target.species, info.source_species) != (Species::Gas, Species::Gas) => {
+                return Err(fault("is a loop between other species than gas; use `Setup::survey`".into()));
+            }
             (Stage::Density, Reach::KernelAndSelf) | (Stage::Gradient | Stage::Force, _) => {}
             (Stage::Density, _) => {
-                return Err("runs at stage Density, so its reach must be KernelAndSelf".into());
+                return Err(fault("runs at stage Density, so its reach must be KernelAndSelf".into()));
             }
             (stage, _) => {
-                return Err(format!(
+                return Err(fault(format!(
                     "is a loop at stage {stage:?}; loops run at Density, Gradient and Force"
-                ));
+                )));
             }
         }
         let mut sources = Vec::new();
         for used in &info.sources {
-            let field = layout.resolve(used, info.target.stage)?;
-            if used.access != Access::Read || !field.info.kept {
-                return Err(format!(
-                    "may only read kept fields of its neighbours, and `{}` breaks that; correct its view",
-                    used.name
-                ));
-            }
-            sources.extend(&field.columns);
+            sources.extend(&layout.resolve_in_neighbour(used, info.target.stage).map_err(fault)?.columns);
         }
-        let target = self.bind(name, instance, index, &info.target, layout)?;
+        let target = self.bind(model, index, &info.target, layout)?;
         self.loops.push(Loop { target, sources, reach: info.reach });
         Ok(())
     }
+}
+
+fn of_piece(info: &HookInfo, cause: &str) -> String {
+    format!("has a piece, `{}`, that {cause}", info.name)
 }

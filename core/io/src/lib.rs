@@ -28,7 +28,10 @@ mod value;
 pub use error::{Error, Result};
 pub use halo_catalogue::{HaloCatalogue, HaloHeader, HaloRow};
 pub use ics::{IcHeader, IcWriter, InitialConditions};
-pub use logs::{Log, StatisticsLog, StatisticsRow, StepEvents, TimestepHeader, TimestepLog, TimestepRow};
+pub use logs::{
+    Log, StatisticsLog, StatisticsRow, StepEvents, TimestepHeader, TimestepLog, TimestepRow, TotalsLog,
+    TotalsRow,
+};
 pub use number::Number;
 pub use plain::PlainFile;
 pub use snapshot::{

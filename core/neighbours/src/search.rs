@@ -9,7 +9,7 @@ use crate::Stage;
 use crate::leaves::{greatest, least};
 use crate::stage::{Boxes, ensure};
 
-/// Up to 16 targets, all of them staged. Unused lanes repeat the last one.
+/// Up to 16 targets. Unused lanes repeat the last one.
 #[derive(Clone, Copy, Default)]
 pub struct Group {
     /// x, y and z from the stage's origin.
@@ -45,6 +45,21 @@ impl Group {
             for axis in 0..3 {
                 group.positions[axis].0[lane] = points[axis].0[source as usize % GROUP];
             }
+        }
+        group
+    }
+
+    /// The group of up to 16 targets that are no sources, given their positions and radii. A search for them must
+    /// be one `with_self`.
+    pub fn of_visitors(stage: &Stage, targets: impl Iterator<Item = ([f64; 3], f32)>) -> Self {
+        let mut group = Self::default();
+        for (position, radius) in targets {
+            for (line, (x, origin)) in group.positions.iter_mut().zip(position.into_iter().zip(stage.origin))
+            {
+                line.0[group.len..].fill((x - origin) as f32);
+            }
+            group.radii.0[group.len..].fill(radius);
+            group.len += 1;
         }
         group
     }

@@ -43,7 +43,7 @@ pub(crate) struct Boxes(pub [Vec<f32>; 7]);
 /// The leaves near some targets, numbered in the order staged. Source `16 leaf + lane` is one particle.
 #[derive(Default)]
 pub struct Stage {
-    origin: [f64; 3],
+    pub(crate) origin: [f64; 3],
     pub(crate) mutual: bool,
     /// The block, and the leaf in it, of each staged leaf.
     homes: Vec<(u32, u32)>,
@@ -96,6 +96,11 @@ impl Stage {
     pub fn home(&self, source: u32) -> (u32, u32) {
         let (block, leaf) = self.homes[source as usize / GROUP];
         (block, leaf * GROUP as u32 + source % GROUP as u32)
+    }
+
+    /// The position of a staged source, from the stage's origin.
+    pub fn position(&self, source: u32) -> [f32; 3] {
+        [0, 1, 2].map(|axis| self.points[source as usize / GROUP][axis].0[source as usize % GROUP])
     }
 
     /// The label of a staged source.

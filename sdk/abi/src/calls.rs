@@ -124,9 +124,9 @@ pub struct Failure {
     pub message: RString,
 }
 
-/// The present instant. It is only passed by reference, so later hosts may append to it.
+/// The present instant. Libraries copy it and hand it to each other, so its size is fixed.
 #[repr(C)]
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Epoch {
     /// The place on the integer timeline.
     pub tick: u64,
@@ -142,6 +142,12 @@ pub struct Epoch {
     pub sound_speed_factor: f64,
     /// The least comoving internal energy per mass.
     pub minimal_energy: f64,
+    /// The comoving Plummer softening of the gas; 0 without self-gravity.
+    pub softening: f64,
+    /// The mean mass of the gas particles at the start; 0 until they have all been read.
+    pub initial_gas_mass: f64,
+    /// Zero, until a later release gives it a meaning.
+    pub spare: [u64; 15],
 }
 
 /// One component of one field, for all rows of a batch.

@@ -28,6 +28,9 @@ pub struct ModelInfo {
     pub parameters: Vec<ParameterInfo>,
     /// The particle fields that it always adds.
     pub fields: Vec<FieldInfo>,
+    /// The species of which it may make particles.
+    #[serde(default)]
+    pub makes: Vec<Species>,
 }
 
 /// One parameter of a model.

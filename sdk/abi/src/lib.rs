@@ -9,6 +9,7 @@ pub mod declarations;
 mod dimensions;
 pub mod halos;
 pub mod plan;
+pub mod populations;
 pub mod tables;
 pub mod text;
 

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::declarations::{Element, FieldInfo, Species};
+use crate::populations::{BirthInfo, ConversationInfo, LogInfo};
 
 /// The host's half of the creation of a model.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -30,9 +31,6 @@ pub struct RunInfo {
     pub cosmological: bool,
     /// The species that the run can hold.
     pub species: Vec<Species>,
-    /// The fields that the chosen models always add. The host of the models fills it in.
-    #[serde(default)]
-    pub declared_fields: Vec<(Species, String)>,
     /// The units of mass, length, time, current and temperature, in cgs.
     pub units_in_cgs: [f64; 5],
     /// Physical constants, under their names in snapshots.
@@ -47,6 +45,31 @@ pub struct RunInfo {
     pub max_smoothing_length: Option<f64>,
     /// Whether the initial conditions hold the scheme's own comoving thermal variable, not physical energies.
     pub entropy_in_initial_conditions: bool,
+    /// The mass fraction of hydrogen in primordial gas.
+    pub hydrogen_mass_fraction: f64,
+    /// The temperature above which such gas counts as ionised.
+    pub ionization_temperature: f64,
+    /// The time at which the run starts.
+    pub start_time: f64,
+    /// The expansion, if coordinates are comoving.
+    pub background: Option<Background>,
+    /// Whether the particles attract each other.
+    pub self_gravity: bool,
+    /// The kinds of the chosen models.
+    pub kinds: Vec<String>,
+    /// The runtime's fields, and those that the chosen models always add.
+    pub fields: Vec<(Species, String)>,
+}
+
+/// The expansion of a cosmological run.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Background {
+    /// Ω_b times the critical density at a = 1.
+    pub baryon_density: f64,
+    /// The first and the last ln a of `log_ages`.
+    pub log_scale_factors: [f64; 2],
+    /// The logarithm of the age of the universe, at evenly spaced ln a.
+    pub log_ages: Vec<f64>,
 }
 
 /// The model's half: all that it adds to the run. Items are later named by their place in these lists.
@@ -67,6 +90,15 @@ pub struct Plan {
     /// How it finds haloes, if it does.
     #[serde(default)]
     pub halo_finder: Option<crate::halos::FinderInfo>,
+    /// Its surveys, each with its rounds of letters.
+    #[serde(default)]
+    pub conversations: Vec<ConversationInfo>,
+    /// Its ways of making particles.
+    #[serde(default)]
+    pub births: Vec<BirthInfo>,
+    /// Its logs.
+    #[serde(default)]
+    pub logs: Vec<LogInfo>,
 }
 
 /// A function of one particle.
@@ -147,6 +179,18 @@ pub enum Stage {
     Kick,
     /// After the closing kick, when the kicked and the predicted values belong to one instant.
     Synchronise,
+    /// Active particles, once synchronised: hooks, and then the decisions whether to have children.
+    Birth,
+    /// A new particle: its birth shapes it, and then the hooks of all models run.
+    Born,
+    /// Active stars and black holes look at their neighbours, once all births are decided. It has no hooks.
+    Survey,
+    /// Any particle reads its letters. It has no hooks. For gas, `velocity` and `thermal_energy` are those of
+    /// the present; a change of them reaches the kicked values too.
+    Letters,
+    /// Gas that has woken itself on reading letters: the scheme resets its switches and raises its signal
+    /// speed, for which it has `velocity_jump`.
+    Woken,
     /// Each hook here is one criterion, and writes `time_step_limit`.
     TimeStep,
     /// Before an output, on a copy of the predicted particle: fills scratch fields that are written out.

@@ -1,6 +1,8 @@
 //! The one symbol that a plugin library exports, and the entry points behind it.
 #![allow(unsafe_code)]
 
+mod populations;
+
 use std::cell::Cell;
 use std::ffi::c_void;
 use std::sync::atomic::Ordering::Relaxed;
@@ -13,6 +15,7 @@ use apus_abi::calls::{
 use apus_abi::declarations::LibraryInfo;
 use apus_abi::halos::{Found, HaloFinders, Particle, Scene};
 use apus_abi::plan::Request;
+use apus_abi::populations::Populations;
 use apus_lanes::InstructionSet;
 
 use crate::columns::Columns;
@@ -40,6 +43,7 @@ pub extern "C" fn find_ability(name: RStr<'_>, version: u32) -> *const c_void {
         Models::ABILITY => (&raw const MODELS).cast(),
         States::ABILITY => (&raw const STATES).cast(),
         HaloFinders::ABILITY => (&raw const HALO_FINDERS).cast(),
+        Populations::ABILITY => (&raw const populations::POPULATIONS).cast(),
         _ => std::ptr::null(),
     }
 }

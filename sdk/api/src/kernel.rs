@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use apus_lanes::{Lanes, Real};
+use apus_lanes::{Lanes, Portable, Real};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Shape {
@@ -105,6 +105,13 @@ impl Kernel {
             slope: derivative * (scale * inverse_support),
             stretch: q.mul_add(derivative, shape * self.dimension()) * -scale,
         }
+    }
+
+    /// W and ∂W/∂r, for one pair.
+    #[inline]
+    pub fn value_and_slope(&self, r: f32, h: f32) -> [f32; 2] {
+        let sample = self.at::<Portable>(r.into(), h.into());
+        [sample.value.get(), sample.slope.get()]
     }
 }
 

@@ -8,8 +8,11 @@
 //! | [`Hook`] | several particles at once, one per lane |
 //! | [`ParticleHook`] | one particle, in plain Rust, with fields of any type |
 //! | [`PairLoop`] | a particle and each of its neighbours, in lanes |
+//! | [`Survey`] | a star or black hole and all its neighbours, to which it may send letters |
+//! | [`Receiver`] | a particle and the letters sent to it |
+//! | [`Birth`] | a particle that may make, or turn into, others |
 //! | [`Potential`] | a position; the SDK makes the hooks of an external potential from it |
-//! | [`Function`] | a few numbers; other models call it as a named [`Service`] |
+//! | [`Function`], [`ScalarFunction`] | a few numbers; other models call it as a named [`Service`] |
 //! | [`halos::HaloFinder`] | a friends-of-friends group and the particles around it |
 //! | [`Stepper`] | the time alone; it keeps a [`State`] of the whole model |
 //!
@@ -61,13 +64,17 @@
 extern crate self as apus_sdk;
 
 pub mod bench;
+mod birth;
 mod columns;
+mod conversation;
 mod export;
 mod field;
 mod guard;
 pub mod halos;
 mod hook;
 mod kernel;
+mod log;
+mod message;
 mod model;
 mod now;
 mod pair_loop;
@@ -85,18 +92,23 @@ mod view;
 
 pub use apus_abi::declarations::{Element, Species};
 pub use apus_abi::plan::{Reach, Stage};
+pub use apus_abi::populations::Over;
 pub use apus_lanes::{Lanes, Mask, Portable, Real, Vector};
-pub use apus_macros::{Parameters, Sums, View};
+pub use apus_macros::{Message, Parameters, Sums, View};
+pub use birth::{Birth, Offspring};
+pub use conversation::{Conversation, Letter, Neighbour, Post, Receiver, Survey};
 pub use field::Field;
 pub use hook::{Hook, ParticleHook};
 pub use kernel::{Kernel, KernelSample};
+pub use log::Log;
+pub use message::{Address, Message};
 pub use model::Model;
 pub use now::Now;
 pub use pair_loop::{Pair, PairLoop, Sums};
 pub use parameters::Parameters;
 pub use potential::{Orbit, Potential};
 pub use run::Run;
-pub use service::{Function, Link, Service};
+pub use service::{Function, Link, ScalarFunction, Service};
 pub use setup::Setup;
 pub use state::{State, Stepper};
 pub use view::View;
@@ -104,9 +116,10 @@ pub use view::View;
 /// The names that nearly every model uses.
 pub mod prelude {
     pub use crate::{
-        Element, Field, Function, Hook, Kernel, Lanes, Link, Mask, Model, Now, Orbit, Pair, PairLoop,
-        Parameters, ParticleHook, Potential, Reach, Real, Run, Service, Setup, Species, Stage, State,
-        Stepper, Sums, Vector, View, register, services,
+        Address, Birth, Element, Field, Function, Hook, Kernel, Lanes, Letter, Link, Mask, Message, Model,
+        Neighbour, Now, Offspring, Orbit, Over, Pair, PairLoop, Parameters, ParticleHook, Post, Potential,
+        Reach, Real, Receiver, Run, ScalarFunction, Service, Setup, Species, Stage, State, Stepper, Sums,
+        Survey, Vector, View, register, services,
     };
 }
 

@@ -3,7 +3,7 @@
 use apus_abi::declarations::ModelInfo;
 
 use crate::parameters::Values;
-use crate::{Field, Parameters, Setup};
+use crate::{Field, Parameters, Setup, Species};
 
 /// A piece of physics that a config picks by name. The type itself holds the model's [`Parameters`].
 pub trait Model: Parameters {
@@ -15,6 +15,8 @@ pub trait Model: Parameters {
     const HELP: &str;
     /// The particle fields that it adds. [`Setup::field`] adds those that depend on the parameters.
     const FIELDS: &[Field] = &[];
+    /// The species of which it may make particles: see [`Birth`](crate::Birth).
+    const MAKES: &[Species] = &[];
 
     /// Hands over the model's hooks, loops and services. An error stops the run before its first step,
     /// and should name the remedy.
@@ -59,6 +61,7 @@ fn describe<M: Model>(version: &str) -> ModelInfo {
         help: M::HELP.into(),
         parameters: M::declarations(),
         fields: M::FIELDS.iter().map(Field::info).collect(),
+        makes: M::MAKES.to_vec(),
     }
 }
 

@@ -68,6 +68,18 @@ impl Now {
         self.0.minimal_energy as f32
     }
 
+    /// The comoving Plummer-equivalent softening of the gas; 0 without self-gravity.
+    #[inline(always)]
+    pub fn softening(&self) -> f32 {
+        self.0.softening as f32
+    }
+
+    /// The mean mass of the gas particles at the start. At [`Stage::Initialise`](crate::Stage) it is still 0.
+    #[inline(always)]
+    pub fn initial_gas_mass(&self) -> f64 {
+        self.0.initial_gas_mass
+    }
+
     /// A number in [0, 1) that depends only on the run's seed, the particle, this instant and the process.
     #[inline(always)]
     pub fn random(&self, id: u64, process: Process) -> f64 {

@@ -1,6 +1,6 @@
 //! What stays fixed throughout a run.
 
-use apus_abi::plan::RunInfo;
+use apus_abi::plan::{Background, RunInfo};
 
 use crate::{Kernel, Species};
 
@@ -41,12 +41,6 @@ impl Run {
         &self.info.species
     }
 
-    /// Whether a chosen model lists this field in its [`FIELDS`](crate::Model::FIELDS). A model that can do
-    /// without a field picks its pieces by this.
-    pub fn has_field(&self, species: Species, name: &str) -> bool {
-        self.info.declared_fields.iter().any(|field| field.0 == species && field.1 == name)
-    }
-
     /// The units of mass, length, time, current and temperature, in cgs.
     pub fn units_in_cgs(&self) -> [f64; 5] {
         self.info.units_in_cgs
@@ -78,6 +72,54 @@ impl Run {
     /// The largest smoothing length allowed; infinite if there is no limit.
     pub fn max_smoothing_length(&self) -> f64 {
         self.info.max_smoothing_length.unwrap_or(f64::INFINITY)
+    }
+
+    /// The mass fraction of hydrogen in primordial gas.
+    pub fn hydrogen_mass_fraction(&self) -> f64 {
+        self.info.hydrogen_mass_fraction
+    }
+
+    /// The temperature above which primordial gas counts as ionised.
+    pub fn ionization_temperature(&self) -> f64 {
+        self.info.ionization_temperature
+    }
+
+    /// The time at which the run starts; with cosmology, the age of the universe then.
+    pub fn start_time(&self) -> f64 {
+        self.info.start_time
+    }
+
+    /// The mean comoving density of baryons, Ω_b ρ_crit,0; 0 without cosmology.
+    pub fn mean_baryon_density(&self) -> f64 {
+        self.info.background.as_ref().map_or(0.0, |background| background.baryon_density)
+    }
+
+    /// The age of the universe at a scale factor, to about 1e-5 from a = 1e-3 to the later of 1 and the run's
+    /// end, and extrapolated beyond. Without cosmology, where files hold times in place of scale factors, it
+    /// returns its argument.
+    pub fn time_at(&self, scale_factor: f64) -> f64 {
+        let Some(Background { log_scale_factors: [first, last], log_ages, .. }) = &self.info.background
+        else {
+            return scale_factor;
+        };
+        let place = (libm::log(scale_factor) - first) / (last - first) * (log_ages.len() - 1) as f64;
+        let node = (place as usize).min(log_ages.len() - 2);
+        libm::exp(log_ages[node] + (place - node as f64) * (log_ages[node + 1] - log_ages[node]))
+    }
+
+    /// Whether the particles attract each other. Only then is `potential` a kept field.
+    pub fn has_self_gravity(&self) -> bool {
+        self.info.self_gravity
+    }
+
+    /// Whether a model of this kind is chosen.
+    pub fn has_model(&self, kind: &str) -> bool {
+        self.info.kinds.iter().any(|chosen| chosen == kind)
+    }
+
+    /// Whether the runtime, or the [`Model::FIELDS`](crate::Model::FIELDS) of a chosen model, has this field.
+    pub fn has_field(&self, species: Species, name: &str) -> bool {
+        self.info.fields.iter().any(|field| (field.0, field.1.as_str()) == (species, name))
     }
 
     /// Whether the initial conditions hold the scheme's own comoving thermal variable, not physical energies.

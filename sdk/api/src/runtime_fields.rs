@@ -26,13 +26,18 @@ fn lent(field: Field, readable: &'static [Stage], writable: &'static [Stage]) ->
 
 /// The fields of a species in a run with an external potential and no self-gravity.
 pub fn runtime_fields(species: Species) -> Vec<RuntimeField> {
-    const THERMAL: &[Stage] = &[ToEnergy, Cooling, Event, FromEnergy];
+    const THERMAL: &[Stage] = &[ToEnergy, Cooling, Event, FromEnergy, Letters];
+    const AMENDING: &[Stage] = &[Born, Survey, Letters];
+    let is_gas = species == Species::Gas;
     let scalar = |name, unit, help| Field::new(species, name, help).unit(unit);
     let vector = |name, unit, help| scalar(name, unit, help).components(3);
     let of_all = [
-        stored(vector("position", "a L", "The comoving position.").element(Element::F64), &[]),
-        stored(vector("velocity", "L t^-1", "a^2 dx/dt. For gas it is predicted to the present."), &[]),
-        stored(scalar("mass", "M", "The mass."), &[]),
+        stored(
+            vector("position", "a L", "The comoving position.").element(Element::F64),
+            if is_gas { &[Birth] } else { &[Birth, Born, Survey, Letters] },
+        ),
+        stored(vector("velocity", "L t^-1", "a^2 dx/dt. For gas it is predicted to the present."), AMENDING),
+        stored(scalar("mass", "M", "The mass."), AMENDING),
         stored(scalar("id", "", "The particle's unique number.").element(Element::U64), &[]),
         stored(
             scalar("potential", "a^-1 L^2 t^-2", "The potential of self-gravity at the last update."),
@@ -53,7 +58,11 @@ pub fn runtime_fields(species: Species) -> Vec<RuntimeField> {
         ),
         lent(
             scalar("step_length", "t", "The proper time of the step that ends now; 0 at the start."),
-            &[Density, Gradient, Force, Cooling, Synchronise],
+            if is_gas {
+                &[Density, Gradient, Force, Cooling, Synchronise, Birth]
+            } else {
+                &[Synchronise, Birth, Survey, Letters]
+            },
             &[],
         ),
         lent(
@@ -62,8 +71,13 @@ pub fn runtime_fields(species: Species) -> Vec<RuntimeField> {
             &[TimeStep],
         ),
     ];
+    let has_kernel = matches!(species, Species::Gas | Species::Stars | Species::BlackHoles);
+    let smoothing_length = scalar(
+        "smoothing_length",
+        "a L",
+        "h, twice the kernel's standard deviation. Stars and black holes have it if they survey.",
+    );
     let of_gas = [
-        stored(scalar("smoothing_length", "a L", "h, twice the kernel's standard deviation."), &[]),
         stored(vector("kicked_velocity", "L t^-1", "The velocity as of the last kick."), &[]),
         stored(
             vector("hydro_acceleration", "L t^-2", "The change of velocity per hydro kick operator."),
@@ -87,15 +101,25 @@ pub fn runtime_fields(species: Species) -> Vec<RuntimeField> {
             &[],
         ),
         lent(
-            scalar("thermal_energy", "a^(3-3gamma) L^2 t^-2", "The energy per mass as of the last kick."),
+            scalar(
+                "thermal_energy",
+                "a^(3-3gamma) L^2 t^-2",
+                "The energy per mass as of the last kick; at Letters, as of now.",
+            ),
             THERMAL,
-            &[ToEnergy, Cooling, Event],
+            &[ToEnergy, Cooling, Event, Letters],
         ),
         lent(
             scalar("thermal_energy_rate", "L^2 t^-3", "Its change per thermal interval."),
-            THERMAL,
+            &THERMAL[..4],
             &[ToEnergy, Cooling, Event],
         ),
+        lent(
+            scalar("velocity_jump", "L t^-1", "The size of the change that letters have made to `velocity`."),
+            &[Woken],
+            &[],
+        ),
     ];
-    of_all.into_iter().chain(of_gas.into_iter().filter(|_| species == Species::Gas)).collect()
+    let of_kernels = has_kernel.then(|| stored(smoothing_length, &[]));
+    of_all.into_iter().chain(of_kernels).chain(of_gas.into_iter().filter(|_| is_gas)).collect()
 }

@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use abi_stable::std_types::ROption;
 use apus_abi::calls::{Epoch, Failure, GROUP, Handle, Provider};
 use apus_abi::plan::ServiceInfo;
-use apus_lanes::{InstructionSet, Job, Lanes, Line, Real};
+use apus_lanes::{InstructionSet, Job, Lanes, Line, Portable, Real};
 
 use crate::Now;
 use crate::guard::guarded;
@@ -33,6 +33,27 @@ impl<const I: usize, const O: usize> Service<I, O> {
 pub trait Function<const I: usize, const O: usize>: Send + Sync + 'static {
     /// Mark the implementation `#[inline(always)]`.
     fn evaluate<L: Lanes>(&self, now: &Now, inputs: [Real<L>; I]) -> [Real<L>; O];
+}
+
+/// What stands behind a [`Service`], in plain Rust: for branches and tables.
+pub trait ScalarFunction<const I: usize, const O: usize>: Send + Sync + 'static {
+    /// Called for each particle in turn.
+    fn evaluate(&self, now: &Now, inputs: [f32; I]) -> [f32; O];
+}
+
+/// A scalar function, to be evaluated in one lane.
+pub(crate) struct RowByRow<F>(pub F);
+
+impl<F: ScalarFunction<I, O>, const I: usize, const O: usize> Function<I, O> for RowByRow<F> {
+    #[inline(always)]
+    fn evaluate<L: Lanes>(&self, now: &Now, inputs: [Real<L>; I]) -> [Real<L>; O] {
+        let first = |input: Real<L>| {
+            let mut line = Line::default();
+            input.store(&mut line.0);
+            line.0[0]
+        };
+        self.0.evaluate(now, inputs.map(first)).map(Real::from)
+    }
 }
 
 /// The caller's end of a [`Service`]. It works once all models are set up.
@@ -69,6 +90,11 @@ impl<const I: usize, const O: usize> Link<I, O> {
             *output = Real::load(&line.0);
         }
         outputs
+    }
+
+    /// Like [`call`](Self::call), for one particle.
+    pub fn call_one(&self, now: &Now, inputs: [f32; I]) -> [f32; O] {
+        self.call::<Portable>(now, inputs.map(Real::from)).map(|output| output.get())
     }
 
     fn call_provider(&self, now: &Now, rows: usize, inputs: &[Line; I], outputs: &mut [Line; O]) {

@@ -7,13 +7,16 @@ use apus_abi::halos::FinderInfo;
 use apus_abi::plan::{FieldUse, HookInfo, LoopInfo, Plan};
 use apus_lanes::{InstructionSet, Portable};
 
+use crate::birth::AnyBirth;
+use crate::conversation::AnyRound;
 use crate::halos::{AnyFinder, HaloFinder, VolumeFinder};
 use crate::hook::{AnyHook, InLanes, OneByOne};
 use crate::pair_loop::AnyLoop;
 use crate::potential::{Attraction, Potential, StepRule};
 use crate::state::{AnyState, State, Stepper};
 use crate::{
-    Field, Function, Hook, Link, PairLoop, ParticleHook, Run, Service, Species, Stage, View, service,
+    Field, Function, Hook, Link, PairLoop, ParticleHook, Run, ScalarFunction, Service, Species, Stage, View,
+    service,
 };
 
 /// Takes the pieces of a model. Those of one stage run in the order in which they are handed over.
@@ -24,6 +27,8 @@ pub struct Setup {
     pub(crate) plan: Plan,
     pub(crate) hooks: Vec<Box<dyn AnyHook>>,
     pub(crate) loops: Vec<Box<dyn AnyLoop>>,
+    pub(crate) conversations: Vec<Vec<Box<dyn AnyRound>>>,
+    pub(crate) births: Vec<Box<dyn AnyBirth>>,
     pub(crate) states: Vec<Box<dyn AnyState>>,
     pub(crate) finder: Option<AnyFinder>,
     pub(crate) offers: Vec<Provider>,
@@ -31,7 +36,7 @@ pub struct Setup {
 }
 
 /// Messages call a piece by the name of its type.
-fn hook_info<Piece>(species: Species, stage: Stage, fields: Vec<FieldUse>) -> HookInfo {
+pub(crate) fn hook_info<Piece>(species: Species, stage: Stage, fields: Vec<FieldUse>) -> HookInfo {
     let path = std::any::type_name::<Piece>().split('<').next().unwrap_or_default();
     HookInfo { name: path.rsplit("::").next().unwrap_or(path).into(), species, stage, when: None, fields }
 }
@@ -45,6 +50,8 @@ impl Setup {
             plan: Plan::default(),
             hooks: vec![],
             loops: vec![],
+            conversations: vec![],
+            births: vec![],
             states: vec![],
             finder: None,
             offers: vec![],
@@ -135,6 +142,16 @@ impl Setup {
     ) {
         self.plan.offers.push(service.info(false));
         self.offers.push(service::provide(function, self.set));
+    }
+
+    /// Provides a service that is written for one particle at a time.
+    pub fn offer_scalar<const I: usize, const O: usize>(
+        &mut self,
+        service: Service<I, O>,
+        function: impl ScalarFunction<I, O>,
+    ) {
+        self.plan.offers.push(service.info(false));
+        self.offers.push(service::provide(service::RowByRow(function), InstructionSet::PORTABLE));
     }
 
     /// Asks for a service. If no chosen model offers it, the run stops before its first step.

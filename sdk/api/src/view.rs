@@ -25,6 +25,19 @@ pub trait View<L: Lanes>: Sized {
     fn store(&self, to: &mut Cursor<'_>);
 }
 
+/// The view of no field.
+impl<L: Lanes> View<L> for () {
+    const COMPONENTS: usize = 0;
+
+    fn fields() -> Vec<FieldUse> {
+        Vec::new()
+    }
+
+    fn load(_: &mut impl Reader<L>) -> Self {}
+
+    fn store(&self, _: &mut Cursor<'_>) {}
+}
+
 /// Yields the components of a view in order.
 pub trait Reader<L: Lanes> {
     /// The next component, in lanes.

@@ -1,5 +1,6 @@
 //! Derive macros of the Apus SDK. They are documented with the traits that they implement.
 
+mod message;
 mod parameters;
 mod view;
 
@@ -16,6 +17,12 @@ pub fn derive_view(input: TokenStream) -> TokenStream {
 #[proc_macro_derive(Sums)]
 pub fn derive_sums(input: TokenStream) -> TokenStream {
     view::sums(&parse_macro_input!(input)).unwrap_or_else(Error::into_compile_error).into()
+}
+
+/// Implements `Message` for a struct that goes into letters.
+#[proc_macro_derive(Message)]
+pub fn derive_message(input: TokenStream) -> TokenStream {
+    message::message(&parse_macro_input!(input)).unwrap_or_else(Error::into_compile_error).into()
 }
 
 /// Implements `Parameters` for a struct whose members are a model's config keys.

@@ -46,7 +46,9 @@ impl ConductionSwitch {
             );
         }
         let (kernel, shock_alpha) = (setup.run().kernel(), shock_alpha.unwrap_or(f32::INFINITY));
-        setup.hook(Species::Gas, Stage::Initialise, StartConduction(self.diffusion_alpha));
+        setup.hook(Species::Gas, Stage::Initialise, SetConduction(self.diffusion_alpha));
+        // Conduction must not spread the heat of feedback before it can do work.
+        setup.hook(Species::Gas, Stage::Woken, SetConduction(self.diffusion_alpha_min));
         setup.gas_loop(Stage::Gradient, SwitchConduction { kernel, limits: self, shock_alpha });
         setup.record_number("Diffusion alpha", self.diffusion_alpha);
         setup.record_number("Diffusion alpha (min)", self.diffusion_alpha_min);
@@ -56,7 +58,7 @@ impl ConductionSwitch {
     }
 }
 
-struct StartConduction(f32);
+struct SetConduction(f32);
 
 #[derive(View)]
 struct Started<L: Lanes> {
@@ -64,7 +66,7 @@ struct Started<L: Lanes> {
     diffusion_alpha: Real<L>,
 }
 
-impl Hook for StartConduction {
+impl Hook for SetConduction {
     type Fields<L: Lanes> = Started<L>;
 
     #[inline(always)]

@@ -3,6 +3,7 @@
 use apus_sdk::prelude::*;
 
 use crate::Approach;
+use crate::encounter::VISCOSITY_BETA;
 use crate::fields::SOUND_SPEED;
 
 pub(crate) const FASTEST_PAIR: Field =
@@ -21,6 +22,28 @@ pub(crate) fn take_from_force_loop(setup: &mut Setup) {
 pub(crate) fn limit_step(setup: &mut Setup, multiple: f32) {
     let factor = 2.0 * multiple * setup.run().kernel().support_ratio() * setup.run().courant_factor() as f32;
     setup.hook(Species::Gas, Stage::TimeStep, Courant { factor });
+    setup.hook(Species::Gas, Stage::Woken, RaiseSignalSpeed);
+}
+
+/// v_sig ← max(2c, v_sig + β |δv|).
+struct RaiseSignalSpeed;
+
+#[derive(View)]
+struct Raised<L: Lanes> {
+    velocity_jump: Real<L>,
+    sound_speed: Real<L>,
+    #[update]
+    signal_speed: Real<L>,
+}
+
+impl Hook for RaiseSignalSpeed {
+    type Fields<L: Lanes> = Raised<L>;
+
+    #[inline(always)]
+    fn apply<L: Lanes>(&self, now: &Now, gas: &mut Raised<L>) {
+        let raised = gas.signal_speed + VISCOSITY_BETA * now.velocity_factor() * gas.velocity_jump;
+        gas.signal_speed = raised.max(2.0 * gas.sound_speed);
+    }
 }
 
 struct FindSignalSpeed;

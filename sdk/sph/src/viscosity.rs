@@ -89,7 +89,7 @@ impl<L: Lanes> Switching<L> {
 }
 
 impl ViscositySwitch {
-    /// Starts α, and advances it by a rule.
+    /// Starts α, and advances it by a rule. Feedback raises it to its largest.
     pub fn install<R: Rule>(self, setup: &mut Setup, rule: R) -> Result<(), String> {
         if self.viscosity_alpha_min > self.viscosity_alpha_max {
             return Err(
@@ -97,7 +97,8 @@ impl ViscositySwitch {
             );
         }
         let support_ratio = setup.run().kernel().support_ratio();
-        setup.hook(Species::Gas, Stage::Initialise, StartViscosity(self.viscosity_alpha));
+        setup.hook(Species::Gas, Stage::Initialise, SetViscosity(self.viscosity_alpha));
+        setup.hook(Species::Gas, Stage::Woken, SetViscosity(self.viscosity_alpha_max));
         setup.hook(Species::Gas, R::STAGE, SwitchViscosity { limits: self, support_ratio, rule });
         ConstantViscosity { viscosity_alpha: self.viscosity_alpha }.record(setup);
         setup.record_number("Alpha viscosity (min)", self.viscosity_alpha_min);
@@ -107,7 +108,7 @@ impl ViscositySwitch {
     }
 }
 
-struct StartViscosity(f32);
+struct SetViscosity(f32);
 
 #[derive(View)]
 struct Started<L: Lanes> {
@@ -115,7 +116,7 @@ struct Started<L: Lanes> {
     viscosity_alpha: Real<L>,
 }
 
-impl Hook for StartViscosity {
+impl Hook for SetViscosity {
     type Fields<L: Lanes> = Started<L>;
 
     #[inline(always)]

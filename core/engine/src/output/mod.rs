@@ -16,11 +16,14 @@ mod snapshot;
 mod statistics;
 mod stream;
 mod timetable;
+mod totals;
 
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use apus_io::{Log, MetadataGroup, StatisticsLog, StepEvents, TimestepHeader, TimestepLog, TimestepRow};
+use apus_io::{
+    Log, MetadataGroup, StatisticsLog, StepEvents, TimestepHeader, TimestepLog, TimestepRow, TotalsLog,
+};
 use apus_ranks::Ranks;
 use apus_tasks::Profile;
 use serde::{Deserialize, Serialize};
@@ -32,7 +35,7 @@ pub use self::power::{SnapshotSpectra, number_in_name};
 pub use self::recorders::{Marks, Recorders};
 use self::timetable::Kind;
 pub use self::timetable::{Timetable, ticks_of};
-use crate::setup::Setup;
+use crate::setup::{Setup, StepSums};
 use crate::time::{END, Present, Tick};
 use crate::{Observer, Result};
 
@@ -42,6 +45,7 @@ const FLUSH_INTERVAL: Duration = Duration::from_secs(2);
 struct Logs {
     statistics: StatisticsLog,
     steps: TimestepLog,
+    totals: Vec<TotalsLog>,
     flushed: Instant,
 }
 
@@ -55,6 +59,8 @@ pub struct Bookmark {
     written: BTreeMap<Kind, u32>,
     /// The bytes of the logs of statistics and of steps.
     log_lengths: [u64; 2],
+    /// Those of the models' logs.
+    totals_lengths: Vec<u64>,
 }
 
 pub struct Outputs {
@@ -85,6 +91,8 @@ impl Outputs {
     pub fn bookmark(&mut self) -> Result<Bookmark> {
         if let Some(logs) = &mut self.logs {
             self.bookmark.log_lengths = [logs.statistics.sync()?, logs.steps.sync()?];
+            self.bookmark.totals_lengths =
+                logs.totals.iter_mut().map(Log::sync).collect::<apus_io::Result<_>>()?;
         }
         Ok(Bookmark { written: self.timetable.written.clone(), ..self.bookmark.clone() })
     }
@@ -113,7 +121,8 @@ impl Outputs {
             StatisticsLog::create(&statistics, &config.run.name, &units, setup.gamma)
         })?;
         let steps = open_log(&steps, steps_length, observer, || TimestepLog::create(&steps, &header))?;
-        self.logs = Some(Logs { statistics, steps, flushed: Instant::now() });
+        let totals = totals::open(setup, &self.bookmark.totals_lengths, observer)?;
+        self.logs = Some(Logs { statistics, steps, totals, flushed: Instant::now() });
         Ok(())
     }
 
@@ -193,6 +202,10 @@ impl Outputs {
         Ok(())
     }
 
+    pub fn log_totals(&mut self, outlook: &Outlook<'_>, of_step: &StepSums) -> Result<()> {
+        self.logs.iter_mut().try_for_each(|logs| totals::write(&mut logs.totals, outlook, of_step))
+    }
+
     pub fn log_step(&mut self, row: &TimestepRow) -> Result<()> {
         let Some(logs) = &mut self.logs else { return Ok(()) };
         logs.steps.write(row)?;
@@ -202,6 +215,7 @@ impl Outputs {
     pub fn flush(&mut self) -> Result<()> {
         let Some(logs) = &mut self.logs else { return Ok(()) };
         logs.flushed = Instant::now();
+        logs.totals.iter_mut().try_for_each(Log::flush)?;
         Ok(logs.steps.flush()?)
     }
 }

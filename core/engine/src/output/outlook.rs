@@ -61,8 +61,7 @@ impl Outlook<'_> {
         set_triples(frame, columns.position, positions);
         self.kick_to_present(species, frame);
         let run = |stage, frame: &mut Table| {
-            let program = setup.models.program(species, stage);
-            let outcome = program.run_hooks(&present.epoch, frame).and_then(|()| program.check(frame));
+            let outcome = setup.models.program(species, stage).run_hooks(&present.epoch, frame);
             outcome.map_err(|fault| setup.blame(species, frame, present, fault))
         };
         let stored = columns

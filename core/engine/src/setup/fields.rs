@@ -4,8 +4,9 @@ use apus_abi::declarations::{Element, Species};
 use apus_abi::plan::Stage;
 use apus_cells::Column;
 use apus_config::Config;
-use apus_host::{CoreField, Layout};
+use apus_host::{CoreField, Layout, Model};
 use apus_sdk::Field;
+use apus_sdk::derived::{RuntimeField, runtime_fields};
 
 use crate::{groups, halos};
 
@@ -13,20 +14,54 @@ const LENGTH: &str = "a L";
 const VELOCITY: &str = "L t^-1";
 const POTENTIAL: &str = "a^-1 L^2 t^-2";
 const ACCELERATION: &str = "a^-2 L t^-2";
-const OWN_STEP: &[Stage] =
-    &[Stage::Density, Stage::Gradient, Stage::Force, Stage::Cooling, Stage::Synchronise];
-const THERMAL: &[Stage] = &[Stage::ToEnergy, Stage::Cooling, Stage::Event, Stage::FromEnergy];
 
+/// A field that models may read at any stage.
 fn readable(field: Field) -> CoreField {
     CoreField { info: field.info(), readable: None, writable: &[] }
+}
+
+/// A field that the SDK lists, with the rights that it gives there.
+fn listed(field: Field) -> CoreField {
+    let info = field.info();
+    let listed = runtime_fields(info.species).into_iter().find(|listed| listed.info.name == info.name);
+    let RuntimeField { readable, writable, .. } = listed.expect("a field that the SDK lists");
+    CoreField { info, readable, writable }
 }
 
 fn private(field: Field) -> CoreField {
     CoreField { readable: Some(&[]), ..readable(field) }
 }
 
-fn lent(field: Field, stages: &'static [Stage]) -> CoreField {
-    CoreField { readable: Some(stages), ..readable(field.scratch()) }
+fn for_output(field: Field) -> CoreField {
+    CoreField { readable: Some(&[Stage::Output]), ..readable(field.scratch()) }
+}
+
+/// The fields that a species needs for the births and conversations of some models.
+pub fn declare_for_models(species: Species, models: &[Model]) -> Vec<CoreField> {
+    let conversations = || models.iter().flat_map(|model| &model.plan.conversations);
+    let surveys = conversations().any(|conversation| conversation.rounds[0].piece.species == species);
+    let is_surveyed = conversations().any(|conversation| conversation.neighbour_species == species);
+    let is_parent =
+        models.iter().flat_map(|model| &model.plan.births).any(|birth| birth.parent.species == species);
+    let is_gone = Field::new(species, "is_gone", "1 if the particle leaves the run at the end of this step.");
+    let mut fields =
+        Vec::from_iter((surveys || is_surveyed || is_parent).then(|| private(is_gone.element(Element::U8))));
+    if surveys && species != Species::Gas {
+        fields.push(readable(
+            smoothing_length(species).optional_input(&["SmoothingLength", "SmoothingLengths"]),
+        ));
+    }
+    fields
+}
+
+fn smoothing_length(species: Species) -> Field {
+    Field::new(
+        species,
+        "smoothing_length",
+        "Comoving smoothing length: twice the kernel's standard deviation.",
+    )
+    .unit(LENGTH)
+    .output("SmoothingLengths")
 }
 
 /// The runtime's fields of one species.
@@ -37,44 +72,38 @@ pub fn declare(species: Species, config: &Config) -> Vec<CoreField> {
         .unit(POTENTIAL)
         .output("Potentials");
     let mut fields = vec![
-        readable(
+        listed(
             vector("position", "Comoving position.").element(Element::F64).unit(LENGTH).output("Coordinates"),
         ),
-        readable(vector("velocity", "Peculiar velocity, a dx/dt.").unit(VELOCITY).output("Velocities")),
-        readable(scalar("mass", "Mass.").unit("M").extensive().output("Masses")),
+        listed(vector("velocity", "Peculiar velocity, a dx/dt.").unit(VELOCITY).output("Velocities")),
+        listed(scalar("mass", "Mass.").unit("M").extensive().output("Masses")),
         readable(scalar("id", "Unique number of the particle.").element(Element::U64).output("ParticleIDs")),
         private(scalar("bin", "The length of the step.").element(Element::U8)),
         private(scalar("gravity_interval", "The gravity kick operator.").scratch()),
-        lent(
-            scalar("step_length", "The proper time of the step that ends now; 0 at the start.").unit("t"),
-            OWN_STEP,
+        listed(
+            scalar("step_length", "The proper time of the step that ends now; 0 at the start.")
+                .unit("t")
+                .scratch(),
         ),
-        CoreField {
-            writable: &[Stage::TimeStep],
-            ..lent(
-                scalar("time_step_limit", "The longest proper time that a criterion allows.").unit("t"),
-                &[Stage::TimeStep],
-            )
-        },
+        listed(
+            scalar("time_step_limit", "The longest proper time that a criterion allows.").unit("t").scratch(),
+        ),
         readable(if config.gravity.is_some() { potential } else { potential.scratch() }),
     ];
     let has_potential = config.physics.has("potential");
     if config.gravity.is_some() || has_potential {
         let acceleration =
             vector("gravity_acceleration", "Comoving acceleration by the tree and by external potentials.");
-        fields.push(CoreField { writable: &[Stage::Potential], ..readable(acceleration.unit(ACCELERATION)) });
+        fields.push(listed(acceleration.unit(ACCELERATION)));
     }
     if has_potential {
         let external = scalar("external_potential", "The sum of the external potentials.").unit(POTENTIAL);
-        fields.push(CoreField {
-            writable: &[Stage::Potential],
-            ..lent(external, &[Stage::Potential, Stage::Output])
-        });
+        fields.push(listed(external.scratch()));
     }
     if let Some(gravity) = &config.gravity {
         let softening =
             scalar("softening", "Comoving Plummer-equivalent softening.").unit(LENGTH).output("Softenings");
-        fields.push(lent(softening, &[Stage::Output]));
+        fields.push(for_output(softening));
         fields.push(private(
             scalar("potential_lag", "The energy per mass gained by moving since the last update.").scratch(),
         ));
@@ -96,15 +125,18 @@ pub fn declare(species: Species, config: &Config) -> Vec<CoreField> {
         fields.push(private(id.scratch()));
     }
     fields.extend(groups::hosts::fields(species, config).into_iter().map(readable));
-    if species == Species::Gas && config.hydro.as_ref().is_some_and(|hydro| hydro.split_mass.is_some()) {
-        fields.extend(splitting_fields().map(readable));
+    let splits = config.hydro.as_ref().is_some_and(|hydro| hydro.split_mass.is_some());
+    if splits && matches!(species, Species::Gas | Species::Stars | Species::BlackHoles) {
+        fields.extend(splitting_fields(species).map(readable));
+    }
+    if splits && species == Species::Gas {
         let jump = Field::gas("split_jump", "How far splitting has moved the anchor since it was set.");
         fields.extend((!config.lightcones.is_empty()).then(|| private(jump.unit("a L").components(3))));
     }
     fields.extend(config.stream.iter().flat_map(|stream| stream_fields(species, stream)).map(private));
     match species {
         Species::Gas => fields.extend(gas_fields()),
-        Species::Neutrinos => fields.extend(neutrino_fields().map(|field| lent(field, &[Stage::Output]))),
+        Species::Neutrinos => fields.extend(neutrino_fields().map(for_output)),
         _ => {}
     }
     fields
@@ -113,17 +145,17 @@ pub fn declare(species: Species, config: &Config) -> Vec<CoreField> {
 fn gas_fields() -> Vec<CoreField> {
     let vector = |name, help| Field::gas(name, help).components(3);
     let bin = |name, help| private(Field::gas(name, help).element(Element::U8));
-    let rate = |field| CoreField { writable: &[Stage::Force], ..readable(field) };
-    let smoothing_length =
-        Field::gas("smoothing_length", "Comoving smoothing length: twice the kernel's standard deviation.");
+    let lent = |name, unit, help| listed(Field::gas(name, help).unit(unit).scratch());
     vec![
-        readable(smoothing_length.unit(LENGTH).output("SmoothingLengths")),
+        readable(smoothing_length(Species::Gas)),
         readable(
             vector("kicked_velocity", "The velocity as of the last kick, which moves the particle.")
                 .unit(VELOCITY),
         ),
-        rate(vector("hydro_acceleration", "The change of velocity per hydro kick operator.").unit("L t^-2")),
-        rate(
+        listed(
+            vector("hydro_acceleration", "The change of velocity per hydro kick operator.").unit("L t^-2"),
+        ),
+        listed(
             Field::gas("smoothing_length_rate", "The change of smoothing length per drift operator.")
                 .unit(VELOCITY),
         ),
@@ -131,43 +163,22 @@ fn gas_fields() -> Vec<CoreField> {
         private(vector("position (anchored)", "The position then.").element(Element::F64)),
         private(vector("velocity (anchored)", "The predicted velocity then.")),
         private(Field::gas("smoothing_length (anchored)", "The smoothing length then.")),
-        CoreField {
-            writable: &[Stage::ToEnergy, Stage::Cooling, Stage::Event],
-            ..lent(
-                Field::gas("thermal_energy", "The energy per mass as of the last kick.")
-                    .unit("a^(3-3gamma) L^2 t^-2"),
-                THERMAL,
-            )
-        },
-        CoreField {
-            writable: &[Stage::ToEnergy, Stage::Cooling, Stage::Event],
-            ..lent(
-                Field::gas("thermal_energy_rate", "Its change per thermal interval.").unit("L^2 t^-3"),
-                THERMAL,
-            )
-        },
+        lent("thermal_energy", "a^(3-3gamma) L^2 t^-2", "The energy per mass as of the last kick."),
+        lent("thermal_energy_rate", "L^2 t^-3", "Its change per thermal interval."),
+        lent("velocity_jump", VELOCITY, "The size of the change that letters have made to the velocity."),
         bin("fastest_neighbour", "The lowest bin among the neighbours in the last force loop."),
         bin("slowest_neighbour", "The highest one."),
         bin("wake_bin", "The bin that a neighbour has woken the particle to; 0 if none has."),
         private(Field::gas("hydro_interval", "The hydro kick operator.").scratch()),
-        lent(
-            Field::gas("thermal_interval", "The integral of dt/a^2 over the drift or kick.").unit("t"),
-            &[Stage::Predict, Stage::Cooling, Stage::Kick],
-        ),
-        lent(
-            Field::gas("smoothing_length_growth", "The factor by which h grows in the drift."),
-            &[Stage::Predict],
-        ),
-        lent(
-            Field::gas("number_density", "The sum of the kernel over the neighbours, n.").unit("a^-3 L^-3"),
-            &[Stage::Density],
-        ),
-        lent(Field::gas("number_density_stretch", "h dn/dh.").unit("a^-3 L^-3"), &[Stage::Density]),
+        lent("thermal_interval", "t", "The integral of dt/a^2 over the drift or kick."),
+        lent("smoothing_length_growth", "", "The factor by which h grows in the drift."),
+        lent("number_density", "a^-3 L^-3", "The sum of the kernel over the neighbours, n."),
+        lent("number_density_stretch", "a^-3 L^-3", "h dn/dh."),
     ]
 }
 
-fn splitting_fields() -> [Field; 3] {
-    let field = |name, help| Field::gas(name, help).element(Element::U64);
+fn splitting_fields(species: Species) -> [Field; 3] {
+    let field = |name, help| Field::new(species, name, help).element(Element::U64);
     [
         field("progenitor_id", "The ID of the particle that this one descends from by splitting.")
             .output("ProgenitorParticleIDs"),
@@ -237,6 +248,8 @@ pub struct Columns {
     pub gravity_interval: Column,
     pub step_length: Column,
     pub time_step_limit: Column,
+    pub smoothing_length: Option<Column>,
+    pub is_gone: Option<Column>,
 }
 
 impl Columns {
@@ -257,6 +270,8 @@ impl Columns {
             gravity_interval: scalar(layout, "gravity_interval"),
             step_length: scalar(layout, "step_length"),
             time_step_limit: scalar(layout, "time_step_limit"),
+            smoothing_length: layout.columns("smoothing_length").first().copied(),
+            is_gone: layout.columns("is_gone").first().copied(),
         }
     }
 
@@ -282,6 +297,9 @@ pub struct GasColumns {
     pub hydro_interval: Column,
     pub thermal_interval: Column,
     pub thermal_energy: Column,
+    /// The scheme's predicted energy, if it keeps one.
+    pub present_energy: Option<Column>,
+    pub velocity_jump: Column,
     pub growth: Column,
     pub number_density: Column,
     pub number_density_stretch: Column,
@@ -303,6 +321,12 @@ impl GasColumns {
             hydro_interval: scalar(layout, "hydro_interval"),
             thermal_interval: scalar(layout, "thermal_interval"),
             thermal_energy: scalar(layout, "thermal_energy"),
+            present_energy: layout
+                .columns("internal_energy")
+                .first()
+                .copied()
+                .filter(|&column| layout.kept.holds(column)),
+            velocity_jump: scalar(layout, "velocity_jump"),
             growth: scalar(layout, "smoothing_length_growth"),
             number_density: scalar(layout, "number_density"),
             number_density_stretch: scalar(layout, "number_density_stretch"),

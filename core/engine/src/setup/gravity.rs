@@ -35,6 +35,7 @@ impl Gravity {
     pub(super) fn new(
         config: &Config,
         outline: &Outline,
+        held: &[Species],
         clock: &Clock,
         instructions: InstructionSet,
     ) -> Result<Option<Self>> {
@@ -46,7 +47,7 @@ impl Gravity {
             );
         }
         let (mut softenings, mut background_softening) = ([None; Species::COUNT], 0.0);
-        for species in Species::ALL.into_iter().filter(|species| outline.counts[species.index()] > 0) {
+        for &species in held {
             match (species, given.background_softening_ratio, &clock.cosmology) {
                 (Species::Background, Some(ratio), Some(cosmology)) => {
                     background_softening = (ratio

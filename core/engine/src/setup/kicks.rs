@@ -5,7 +5,7 @@ use apus_abi::plan::Stage;
 use apus_cells::Column;
 use apus_host::{Models, Program};
 
-use super::{Columns, Gas};
+use super::{Columns, Gas, Totals};
 
 /// What a frame takes from a block, and what it gives back.
 #[derive(Clone, Debug, Default)]
@@ -35,6 +35,12 @@ impl Transfer {
         self.reading(columns.clone()).writing(columns)
     }
 
+    /// For a frame in which some of the writers may not run: what is given back is taken first.
+    pub fn in_part(self) -> Self {
+        let writes = self.writes.clone();
+        self.reading(writes)
+    }
+
     pub fn running(self, program: &Program) -> Self {
         self.reading(program.reads.iter().copied()).writing(program.writes.iter().copied())
     }
@@ -52,10 +58,22 @@ pub struct KickColumns {
     pub opening: Transfer,
     /// The kicks that move woken gas into a shorter step.
     pub waking: Transfer,
+    /// Anchoring alone.
+    pub anchoring: Transfer,
+    /// Any part of the closing kick, after a conversation.
+    pub settling: Transfer,
+    /// Present if anything is done at [`Stage::Birth`].
+    pub birth: Option<Transfer>,
 }
 
 impl KickColumns {
-    pub(super) fn new(species: Species, columns: &Columns, gas: Option<&Gas>, models: &Models) -> Self {
+    pub(super) fn new(
+        species: Species,
+        columns: &Columns,
+        gas: Option<&Gas>,
+        models: &Models,
+        totals: &Totals,
+    ) -> Self {
         let program = |stage| models.program(species, stage);
         let kick = Transfer::default()
             .reading([columns.id].into_iter().chain(columns.gravities().flatten()))
@@ -67,24 +85,36 @@ impl KickColumns {
             if is_heated(models, species) { &[Stage::ToEnergy, Stage::FromEnergy][..] } else { &[] };
         let stages = stages.into_iter().chain(conversions.iter().copied());
         let closing = stages.map(program).fold(kick.clone().reading([columns.mass]), Transfer::running);
-        match gas.filter(|_| species == Species::Gas) {
-            Some(Gas { columns: own, anchors, .. }) => Self {
-                closing: closing
+        let gas = gas.filter(|_| species == Species::Gas);
+        let anchoring = gas.map_or_else(Transfer::default, |Gas { columns: own, anchors, .. }| {
+            let present = Transfer::default().reading(anchors.iter().map(|anchor| anchor.0));
+            present.writing(anchors.iter().map(|anchor| anchor.1)).writing([own.anchor])
+        });
+        let (closing, opening, waking) = match gas {
+            Some(Gas { columns: own, .. }) => (
+                closing
                     .reading(own.acceleration)
                     .reading([own.smoothing_length, own.smoothing_length_rate, own.fastest_neighbour])
                     .writing(columns.velocity),
-                waking: kick.clone().reading(own.acceleration).reading([own.wake_bin]),
-                opening: kick
+                kick.clone()
                     .reading(own.acceleration)
-                    .reading(anchors.iter().map(|anchor| anchor.0))
-                    .writing(anchors.iter().map(|anchor| anchor.1))
-                    .writing([own.anchor]),
-            },
-            None => Self {
-                closing: closing.updating(columns.position),
-                opening: kick.updating([columns.mass]),
-                waking: Transfer::default(),
-            },
-        }
+                    .reading(anchoring.reads.iter().copied())
+                    .writing(anchoring.writes.iter().copied()),
+                kick.reading(own.acceleration).reading([own.wake_bin]),
+            ),
+            None => (closing.updating(columns.position), kick.updating([columns.mass]), Transfer::default()),
+        };
+
+        let summed: Vec<_> = totals.of_step.columns(species).map(|(_, column)| column).collect();
+        let is_parent = models.births.iter().any(|birth| birth.parent == species);
+        let birth = (is_parent || !summed.is_empty() || !program(Stage::Birth).is_empty()).then(|| {
+            let kept = summed.into_iter().filter(|&column| models.layout(species).kept.holds(column));
+            let own = Transfer::default()
+                .reading([columns.id, columns.bin])
+                .reading(kept)
+                .updating(columns.is_gone);
+            own.running(program(Stage::Birth)).in_part()
+        });
+        Self { settling: closing.clone().in_part(), closing, opening, waking, anchoring, birth }
     }
 }

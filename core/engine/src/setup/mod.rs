@@ -5,11 +5,14 @@ mod gas;
 mod gravity;
 mod kicks;
 mod neutrinos;
+mod populations;
+mod totals;
 
 use std::ops::RangeInclusive;
+use std::sync::OnceLock;
 
 use apus_abi::declarations::Species;
-use apus_abi::plan::{RunInfo, Stage};
+use apus_abi::plan::{Background, RunInfo, Stage};
 use apus_cells::Table;
 use apus_config::Config;
 use apus_cosmology::{Constants, Cosmology, NeutrinoSpecies, Parameters};
@@ -23,6 +26,8 @@ pub use self::gas::{Gas, Pass, energy_at_temperature};
 pub use self::gravity::{Gravity, LongRange};
 pub use self::kicks::{KickColumns, Transfer, is_heated};
 pub use self::neutrinos::{Neutrinos, linear_response};
+pub use self::populations::{Search, Talk};
+pub use self::totals::{StepSums, Total, Totals, WholeSums};
 use crate::error::refuse;
 use crate::time::{Bin, Clock, Present, Tick, timeline};
 use crate::{Error, Result, halos};
@@ -67,6 +72,11 @@ pub struct Setup {
     pub gravity: Option<Gravity>,
     pub neutrinos: Option<Neutrinos>,
     pub halo_finder: Option<halos::Finder>,
+    /// One for each of the models' conversations.
+    pub talks: Vec<Talk>,
+    pub totals: Totals,
+    /// The mean mass of the gas particles at the start, once they have been read.
+    pub initial_gas_mass: OnceLock<f64>,
 }
 
 /// The background of a run, if it is cosmological.
@@ -110,7 +120,6 @@ pub fn run_info(
         periodic: config.initial_conditions.periodic,
         cosmological: config.cosmology.is_some(),
         species: species.to_vec(),
-        declared_fields: Vec::new(),
         units_in_cgs: config.units.factors(),
         constants: config.constants.iter().map(|(name, _, value)| (name.into(), value)).collect(),
         kernel: hydro.map_or(apus_sdk::Kernel::NAMES[0], |hydro| hydro.kernel.name()).into(),
@@ -118,6 +127,28 @@ pub fn run_info(
         courant_factor: hydro.map_or(0.0, |hydro| hydro.courant_factor),
         max_smoothing_length: hydro.and_then(|hydro| hydro.max_smoothing_length),
         entropy_in_initial_conditions: outline.entropy_flag,
+        hydrogen_mass_fraction: hydro.map_or(0.0, |hydro| hydro.hydrogen_mass_fraction),
+        ionization_temperature: hydro.map_or(0.0, |hydro| hydro.hydrogen_ionization_temperature),
+        start_time: 0.0,
+        background: None,
+        self_gravity: config.gravity.is_some(),
+        kinds: config.models.iter().map(|model| model.kind.clone()).collect(),
+        fields: Vec::new(),
+    }
+}
+
+/// What models are told about the expansion.
+fn background(cosmology: &Cosmology) -> Background {
+    const NODES: usize = 512;
+    let given = cosmology.parameters();
+    let ends @ [first, last] = [given.a_begin.min(1e-3), given.a_end.max(1.0)].map(libm::log);
+    let log_age = |node: usize| {
+        libm::log(cosmology.age(libm::exp(first + (last - first) * node as f64 / (NODES - 1) as f64)))
+    };
+    Background {
+        baryon_density: given.omega_b * cosmology.critical_density_0(),
+        log_scale_factors: ends,
+        log_ages: (0..NODES).map(log_age).collect(),
     }
 }
 
@@ -144,10 +175,22 @@ impl Setup {
             };
             period[..outline.dimension].copy_from_slice(&sides[..outline.dimension]);
         }
-        let species: Vec<_> =
-            Species::ALL.into_iter().filter(|species| outline.counts[species.index()] > 0).collect();
-        let run = run_info(&config, &outline, &species, instructions);
+        let declared: Vec<_> = config
+            .models
+            .iter()
+            .filter_map(|model| Some(&catalogue.find(&model.kind, &model.name)?.info))
+            .collect();
+        let is_held = |species: &Species| {
+            outline.counts[species.index()] > 0 || declared.iter().any(|model| model.makes.contains(species))
+        };
+        let species: Vec<_> = Species::ALL.into_iter().filter(is_held).collect();
+        let core: Vec<_> = species.iter().flat_map(|&species| fields::declare(species, &config)).collect();
+        let mut run = run_info(&config, &outline, &species, instructions);
         let clock = Clock::new(config.span(), cosmology(&config)?, run.gamma);
+        (run.start_time, run.background) = (clock.time(0), clock.cosmology.as_ref().map(background));
+        let fields =
+            core.iter().map(|field| &field.info).chain(declared.iter().flat_map(|model| &model.fields));
+        run.fields = fields.map(|field| (field.species, field.name.clone())).collect();
 
         // The scheme's pieces come first in each stage, so that other models can build on them.
         let mut chosen: Vec<_> =
@@ -158,16 +201,22 @@ impl Setup {
             name: model.name.clone(),
             parameters: model.parameters.clone(),
         };
-        let core: Vec<_> = species.iter().flat_map(|&species| fields::declare(species, &config)).collect();
         let models =
-            Models::new(catalogue, &chosen.into_iter().map(choice).collect::<Vec<_>>(), &run, &core)?;
+            Models::new(catalogue, &chosen.into_iter().map(choice).collect::<Vec<_>>(), &run, |models| {
+                core.into_iter()
+                    .chain(species.iter().flat_map(|&species| fields::declare_for_models(species, models)))
+                    .collect()
+            })?;
 
-        let gravity = Gravity::new(&config, &outline, &clock, instructions)?;
+        let gravity = Gravity::new(&config, &outline, &species, &clock, instructions)?;
         let gas = Gas::new(&config, &outline, &models, gravity.as_ref())?;
         let neutrinos = Neutrinos::new(&config, &outline, &clock)?;
+        let talk = |conversation| Talk::new(conversation, &models, gas.as_ref(), period);
+        let (talks, totals) =
+            (models.conversations.iter().map(talk).collect::<Result<_>>()?, Totals::new(&models, &species)?);
         let columns = Species::ALL.map(|kind| {
             let columns = species.contains(&kind).then(|| Columns::find(models.layout(kind)))?;
-            let kicks = KickColumns::new(kind, &columns, gas.as_ref(), &models);
+            let kicks = KickColumns::new(kind, &columns, gas.as_ref(), &models, &totals);
             Some((columns, kicks))
         });
         // A longest step that is meant to be a power of two must not round down to the bin below.
@@ -192,6 +241,9 @@ impl Setup {
             gravity,
             neutrinos,
             halo_finder,
+            talks,
+            totals,
+            initial_gas_mass: OnceLock::new(),
         })
     }
 
@@ -220,6 +272,11 @@ impl Setup {
             .iter()
             .map(|&species| self.outline.counts[species.index()] as f64 * each(species) as f64)
             .sum()
+    }
+
+    /// Whether the active particles of a species survey their neighbours.
+    pub fn surveys(&self, species: Species) -> bool {
+        self.models.conversations.iter().any(|conversation| conversation.species() == species)
     }
 
     pub fn long_range(&self) -> Option<&LongRange> {

@@ -23,10 +23,10 @@ pub use self::watch::{Ending, Signals};
 use crate::groups::{self, hosts};
 use crate::output::{Marks, Outlook, Outputs, Recorders};
 use crate::plan::Origin;
-use crate::setup::Setup;
+use crate::setup::{Setup, StepSums};
 use crate::space::{Space, Summary};
 use crate::start::{self, Masses};
-use crate::step::{Context, Forest, Step, Workspace};
+use crate::step::{Context, Forest, Outcome, Step, Workspace};
 use crate::time::{Bin, END, Present, Tick, timeline};
 use crate::{Observer, Options, Plan, Progress, Result};
 
@@ -46,6 +46,8 @@ pub(crate) struct State {
     /// The updates of all steps.
     pub updates: u64,
     pub masses: Masses,
+    /// For the models' logs.
+    pub sums_so_far: StepSums,
 }
 
 /// What one rank has used since the process began.
@@ -99,7 +101,16 @@ impl<'a> Simulation<'a> {
                 (
                     space,
                     forest,
-                    State { steps: 0, tick: 0, mesh_bin: 0, rebuilt: 0, wear: 0.0, updates: 0, masses },
+                    State {
+                        steps: 0,
+                        tick: 0,
+                        mesh_bin: 0,
+                        rebuilt: 0,
+                        wear: 0.0,
+                        updates: 0,
+                        masses,
+                        sums_so_far: StepSums::default(),
+                    },
                     outputs,
                 )
             }
@@ -109,6 +120,8 @@ impl<'a> Simulation<'a> {
                 (space, forest, state, Outputs::resume(timetable, generator, bookmark))
             }
         };
+        let gas = Species::Gas.index();
+        setup.initial_gas_mass.get_or_init(|| state.masses.0[gas] / setup.outline.counts[gas].max(1) as f64);
         groups::of_run::check(&setup, &space, ranks)?;
         crate::halos::of_run::check(&setup, &space, ranks)?;
         let (next_balance, workspaces) =
@@ -270,10 +283,16 @@ impl<'a> Simulation<'a> {
         }
 
         let summary = *self.space.summaries.read().root();
-        let proxies =
+        let Outcome { proxies, reshaped, sums } =
             Step::new(Context { mesh, events: &happenings, ..self.context(&before, &after) }).take()?;
         proxies.into_iter().for_each(|block| self.space.drop_proxy(block));
         self.forest.end_step(&self.space);
+        if self.setup.gravity.is_some() && !reshaped.is_empty() {
+            self.forest.fell(&self.space, &reshaped);
+            Step::new(self.context(&after, &after)).replant()?;
+            self.forest.end_step(&self.space);
+        }
+        self.state.sums_so_far.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
         (self.state.tick, self.state.updates) = (tick, self.state.updates + summary.due[0]);
 
         let mut events =
@@ -291,6 +310,7 @@ impl<'a> Simulation<'a> {
             self.profile.time_all("groups", || hosts::update(&outlook, fof))?;
             events.friends_of_friends = true;
         }
+        self.outputs.log_totals(&outlook, &sums)?;
         self.recorders.end_step(&outlook, observer)?;
         self.outputs.write_due(outlook, self.profile, &mut events, observer)?;
         events.repartition = tick < END && self.balance_if_due(observer)?;
@@ -329,6 +349,7 @@ impl<'a> Simulation<'a> {
             gas_updates: summary.due[1],
             gravity_updates: if self.setup.gravity.is_some() { summary.due[0] } else { 0 },
             star_updates: summary.due[2],
+            black_hole_updates: summary.due[3],
             ..TimestepRow::default()
         }
     }

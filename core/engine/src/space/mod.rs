@@ -11,7 +11,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::AtomicU64;
 
 use apus_abi::declarations::Species;
-use apus_cells::{CellTree, Column, Particles, Pyramid, Table};
+use apus_cells::{Bounds, CellTree, Column, Particles, Pyramid, Table};
 use apus_neighbours::{Leaves, Region};
 use apus_ranks::Ranks;
 use bytemuck::Pod;
@@ -21,8 +21,8 @@ use rayon::prelude::*;
 use self::owners::Meter;
 pub use self::owners::assign;
 pub use self::rebuild::{Rebuild, in_block_order};
-pub use self::split::split_heavy_gas;
-pub use self::summary::Summary;
+pub use self::split::{derived_id, split_heavy_gas};
+pub use self::summary::{Summary, surveyed_bounds};
 use crate::Result;
 use crate::setup::Setup;
 use crate::time::{Present, Tick};
@@ -192,11 +192,30 @@ impl Space {
 
     /// Lists the images of blocks whose gas may meet a region, in an order that no rank count changes.
     pub fn gas_near(&self, region: &Region, period: [f64; 3], found: &mut Vec<(u32, [f64; 3])>) {
+        self.find_near(region, period, found, |summary| (&summary.gas, summary.support));
+    }
+
+    /// The same, for the stars and black holes that surveys look for.
+    pub fn surveyed_near(&self, region: &Region, period: [f64; 3], found: &mut Vec<(u32, [f64; 3])>) {
+        self.find_near(region, period, found, |summary| (&summary.surveyed, 0.0));
+    }
+
+    fn find_near(
+        &self,
+        region: &Region,
+        period: [f64; 3],
+        found: &mut Vec<(u32, [f64; 3])>,
+        extent: impl Fn(&Summary) -> (&Bounds, f32),
+    ) {
         let summaries = self.summaries.read();
         found.clear();
-        for offset in region.images(&summaries.root().gas, summaries.root().support, period) {
+        let (bounds, support) = extent(summaries.root());
+        if *bounds == Bounds::EMPTY {
+            return;
+        }
+        for offset in region.images(bounds, support, period) {
             let region = region.shifted(offset.map(|offset| -offset));
-            let meets = |summary: &Summary| region.meets(&summary.gas, summary.support);
+            let meets = |summary: &Summary| region.meets(extent(summary).0, extent(summary).1);
             summaries.find(&self.tree, &meets, &mut |block| found.push((block as u32, offset)));
         }
     }

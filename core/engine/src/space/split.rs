@@ -1,5 +1,6 @@
 //! Splitting gas particles that have grown too heavy. It applies to the fields of every model.
 
+use apus_abi::calls::Epoch;
 use apus_abi::declarations::{Element, Species};
 use apus_cells::Table;
 use apus_sdk::random::{self, Process};
@@ -38,6 +39,14 @@ pub fn split_heavy_gas(setup: &Setup, space: &Space, present: &Present) -> u64 {
         heavy.len() as u64
     };
     space.mine.par_iter().map(split).sum()
+}
+
+/// The ID of a particle that another makes at this instant.
+pub fn derived_id(epoch: &Epoch, parent: u64, process: Process) -> u64 {
+    let bits = |draw| {
+        (random::uniform(epoch.seed, parent, epoch.tick, process.with(draw)) * f64::from(1u32 << 31)) as u64
+    };
+    FIRST_NEW_ID | bits(0) << 31 | bits(1)
 }
 
 /// A unit vector in the run's dimensions, by rejection, which needs no function of the C library.
@@ -94,9 +103,7 @@ fn divide(
         table.get_mut::<f32>(column)[original] += (distance * along) as f32;
         table.get_mut::<f32>(column)[copy] -= (distance * along) as f32;
     }
-    let bits =
-        |draw| (random::uniform(seed, id, present.tick, IDENTITY.with(draw)) * f64::from(1u32 << 31)) as u64;
-    table.get_mut(columns.id)[copy] = FIRST_NEW_ID | bits(0) << 31 | bits(1);
+    table.get_mut(columns.id)[copy] = derived_id(&present.epoch, id, IDENTITY);
 
     // A bit of the tree for each split says which half this is. When it is full, a new lineage starts.
     let [progenitor, count, tree] =

@@ -6,8 +6,8 @@ use apus_lanes::{GROUP, Job, Lanes, Line, Real};
 use bytemuck::{Pod, Zeroable};
 
 use super::Block;
-use super::motion::{drift_velocity, triples};
-use crate::setup::{Gas, Setup};
+use super::motion::{drift_velocity, locate, triples};
+use crate::setup::{Gas, Setup, WholeSums};
 use crate::time::{Present, Tick, timeline};
 
 /// Collisionless particles have strayed by one unit when they have crossed this much of their cell.
@@ -20,15 +20,19 @@ const SPEED_SAMPLE: usize = 32;
 pub struct Summary {
     /// Holds the gas until the end of each particle's step.
     pub gas: Bounds,
-    /// Bounds its support radii for as long.
+    /// Likewise holds the stars and black holes, if surveys look for them.
+    pub surveyed: Bounds,
+    /// Bounds the gas's support radii for as long.
     pub support: f32,
     /// How fast the particles spoil the tree, per drift operator: the gas in smoothing lengths.
     pub stray_rate: f32,
     /// When the next step ends.
     pub next_tick: Tick,
-    /// The number of particles whose step ends then, and how many of them are gas and stars.
-    pub due: [u64; 3],
+    /// The number of particles whose step ends then, and how many of them are gas, stars and black holes.
+    pub due: [u64; 4],
     pub counts: [u64; Species::COUNT],
+    /// For the models' logs.
+    pub sums: WholeSums,
     /// The lowest bin.
     pub lowest_bin: u32,
     /// 1 if some gas waits to be split.
@@ -38,10 +42,12 @@ pub struct Summary {
 impl Summary {
     pub const EMPTY: Self = Self {
         gas: Bounds::EMPTY,
+        surveyed: Bounds::EMPTY,
         support: 0.0,
         stray_rate: 0.0,
         next_tick: Tick::MAX,
-        due: [0; 3],
+        due: [0; 4],
+        sums: [0.0; 4],
         counts: [0; Species::COUNT],
         lowest_bin: u32::MAX,
         has_heavy_gas: 0,
@@ -53,10 +59,12 @@ impl Summary {
             |summary: &Self, kind: usize| if summary.next_tick == next_tick { summary.due[kind] } else { 0 };
         Self {
             gas: self.gas.union(&other.gas),
+            surveyed: self.surveyed.union(&other.surveyed),
+            sums: std::array::from_fn(|place| self.sums[place] + other.sums[place]),
             support: self.support.max(other.support),
             stray_rate: self.stray_rate.max(other.stray_rate),
             next_tick,
-            due: [0, 1, 2].map(|kind| due(self, kind) + due(other, kind)),
+            due: [0, 1, 2, 3].map(|kind| due(self, kind) + due(other, kind)),
             counts: std::array::from_fn(|species| self.counts[species] + other.counts[species]),
             lowest_bin: self.lowest_bin.min(other.lowest_bin),
             has_heavy_gas: self.has_heavy_gas | other.has_heavy_gas,
@@ -65,6 +73,11 @@ impl Summary {
 
     pub fn count(&self) -> u64 {
         self.counts.iter().sum()
+    }
+
+    /// The number of gas particles, stars or black holes whose steps end next.
+    pub fn due_of(&self, species: Species) -> u64 {
+        place_in_due(species).map_or(0, |place| self.due[place])
     }
 
     /// The summary of a block whose gas is predicted to the present.
@@ -83,13 +96,11 @@ impl Summary {
             let due = bins(species).iter().map(|&bin| u32::from(bin <= highest)).sum::<u32>().into();
             summary.counts[species.index()] = table.len() as u64;
             summary.due[0] += due;
-            match species {
-                Species::Gas => summary.due[1] = due,
-                Species::Stars => summary.due[2] = due,
-                _ => {}
-            }
+            place_in_due(species).into_iter().for_each(|place| summary.due[place] = due);
+            setup.totals.of_all.add(species, table, &mut summary.sums);
             strayed += table.len() as f64 * stray_rate(species, table, cell, setup, present);
         }
+        summary.surveyed = surveyed_bounds(block, setup, present);
         summary.stray_rate = (strayed / block.count() as f64) as f32;
 
         let table = block.table(Species::Gas);
@@ -104,6 +115,33 @@ impl Summary {
         }
         summary
     }
+}
+
+fn place_in_due(species: Species) -> Option<usize> {
+    [Species::Gas, Species::Stars, Species::BlackHoles]
+        .iter()
+        .position(|&listed| listed == species)
+        .map(|place| place + 1)
+}
+
+/// Where the stars and black holes that surveys look for are until their steps end.
+pub fn surveyed_bounds(block: &Block, setup: &Setup, present: &Present) -> Bounds {
+    let is_surveyed =
+        |species| setup.models.conversations.iter().any(|talk| talk.neighbour_species == species);
+    let mut bounds = Bounds::EMPTY;
+    for (species, table) in
+        block.tables().filter(|&(species, _)| species != Species::Gas && is_surveyed(species))
+    {
+        let (columns, mut positions) = (setup.columns(species), Vec::new());
+        locate(setup, present, species, table, &mut positions);
+        let motions = triples::<f32>(table, columns.velocity).zip(table.get::<u8>(columns.bin));
+        for (position, (velocity, &bin)) in positions.into_iter().zip(motions) {
+            let now = Bounds { low: position, high: position };
+            let later = now.shifted(velocity.map(|v| f64::from(v) * present.bin(bin).remaining_drift));
+            bounds = bounds.union(&now).union(&later);
+        }
+    }
+    bounds
 }
 
 fn stray_rate(species: Species, table: &Table, cell: &Bounds, setup: &Setup, present: &Present) -> f64 {

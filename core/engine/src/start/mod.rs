@@ -113,8 +113,12 @@ impl Start {
         Rebuild { setup, present, ranks }.first(holdings, |block| {
             smoothing::guess_lengths(setup, block.table_mut(Species::Gas));
             anchor_all(setup, block.table_mut(Species::Gas));
-            if let [progenitor] = *setup.layout(Species::Gas).columns("progenitor_id") {
-                block.table_mut(Species::Gas).copy_column(setup.columns(Species::Gas).id, progenitor);
+            for &species in &setup.species {
+                if let [progenitor] = *setup.layout(species).columns("progenitor_id")
+                    && !block.table(species).is_empty()
+                {
+                    block.table_mut(species).copy_column(setup.columns(species).id, progenitor);
+                }
             }
         })
     }

@@ -51,22 +51,39 @@ impl Step<'_> {
             *frame = frame.select(layout, &changed);
             self.synchronise(frame)?;
             frame.scatter(table, &rows, &transfer.writes);
-            active.synchronised.get_or_init(|| rows);
+            self.change(active.block, |changes| changes.joined[Species::Gas.index()] = rows);
         }
         Ok(())
     }
 
     /// Ends the steps of inactive gas now, with its stored rates, and chooses bins that start now.
-    fn synchronise(&self, frame: &mut Table) -> Result<()> {
+    pub(super) fn synchronise(&self, frame: &mut Table) -> Result<()> {
         let (columns, times) = (self.setup.columns(Species::Gas), |bin| self.before.bin(bin));
         self.kick(Species::Gas, frame, None, |_, bin| Integrals::default() - times(bin).first_half)?;
         self.kick(Species::Gas, frame, None, |_, bin| times(bin).elapsed)?;
         fill_by_bin(frame, columns.bin, columns.step_length, |bin| times(bin).elapsed.time);
         self.run_hooks(Species::Gas, Stage::Synchronise, frame)?;
+        self.choose_short_bins(frame)
+    }
+
+    /// Chooses again for gas that has been disturbed since its bins were chosen in this step.
+    pub(super) fn shorten_steps(&self, frame: &mut Table) -> Result<()> {
+        let bin = self.setup.columns(Species::Gas).bin;
+        let chosen = frame.padded::<u8>(bin).to_vec();
+        self.choose_short_bins(frame)?;
+        frame
+            .padded_mut(bin)
+            .iter_mut()
+            .zip(chosen)
+            .for_each(|(bin, chosen): (&mut u8, _)| *bin = chosen.min(*bin));
+        Ok(())
+    }
+
+    /// Neither the gas nor the neighbours that it wakes have felt the heat, so the step with stale rates is cut.
+    fn choose_short_bins(&self, frame: &mut Table) -> Result<()> {
         self.choose_bins(Species::Gas, frame)?;
-        // Neither it nor the neighbours that it wakes have felt the heat, so the step with stale rates is cut.
         let shorten = |bin: &mut u8| *bin = bin.saturating_sub(STALE_STEP_CUT).max(*self.setup.bins.start());
-        frame.get_mut(columns.bin).iter_mut().for_each(shorten);
+        frame.padded_mut(self.setup.columns(Species::Gas).bin).iter_mut().for_each(shorten);
         Ok(())
     }
 }

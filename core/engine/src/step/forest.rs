@@ -86,6 +86,14 @@ impl Forest {
         *self.stale.get_mut() = mine.map(|block| (block, self.trees[block as usize].take())).collect();
     }
 
+    /// Drops the trees of those of some blocks that this rank has, and lets them wait for new ones.
+    pub fn fell(&mut self, space: &Space, blocks: &[u32]) {
+        for &block in blocks.iter().filter(|&&block| space.is_mine(block)) {
+            self.trees[block as usize].take();
+            self.stale.get_mut().insert(block, None);
+        }
+    }
+
     /// The blocks that wait to be renewed, in order.
     pub(super) fn stale_blocks(&self) -> Vec<u32> {
         let mut blocks: Vec<_> = self.stale.lock().keys().copied().collect();

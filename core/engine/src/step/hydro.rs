@@ -3,7 +3,7 @@
 use apus_abi::calls::Pairs;
 use apus_abi::declarations::Species;
 use apus_abi::plan::{Reach, Stage};
-use apus_cells::{Packet, Table};
+use apus_cells::{Column, Packet, Table};
 use apus_host::{Fault, Loop};
 use apus_lanes::GROUP;
 use apus_neighbours::{Group, Iteration, Region, Search, Smoothing, Trial};
@@ -18,9 +18,9 @@ use crate::setup::{Gas, Pass};
 use crate::space::motion::fill_by_bin;
 
 /// While h is being found, the stage reaches this much beyond the trial.
-const COVER: f32 = 1.15;
+pub(super) const COVER: f32 = 1.15;
 /// Targets share an origin for their `f32` positions only within this many of their least search radius.
-const SPREAD_LIMIT: f64 = 64.0;
+pub(super) const SPREAD_LIMIT: f64 = 64.0;
 
 /// Targets of one block that are dealt with together.
 pub(super) struct Batch {
@@ -65,7 +65,11 @@ impl Step<'_> {
     }
 
     fn smoothing(&self) -> Smoothing {
-        let smoothing = self.gas().smoothing;
+        self.bounded(self.gas().smoothing)
+    }
+
+    /// With the least smoothing length of this instant.
+    pub(super) fn bounded(&self, smoothing: Smoothing) -> Smoothing {
         Smoothing { least: self.before.least_smoothing_length.min(smoothing.greatest), ..smoothing }
     }
 
@@ -84,19 +88,27 @@ impl Step<'_> {
             }
         }
 
-        let layout = &self.setup.layout(Species::Gas).frame;
-        let delayed = std::mem::take(&mut *self.passes.delayed.lock());
-        delayed.par_iter().with_min_len(32).for_each(|(block, rows, packet)| {
-            let frame = &mut self.workspaces.get().frame;
-            frame.reshape(layout, rows.len());
-            frame.unpack(0, packet, &pass.delayed);
-            frame.scatter(self.space.write(*block).table_mut(Species::Gas), rows, &pass.delayed);
-        });
+        self.write_delayed(Species::Gas, &pass.delayed, std::mem::take(&mut *self.passes.delayed.lock()));
         self.expire(|column| pass.transfer.writes.contains(column) || pass.delayed.contains(column));
         if is_density {
             self.publish_supports(crew, &with_gas().map(|active| active.block).collect::<Vec<_>>());
         }
         Ok(())
+    }
+
+    /// Writes back the columns that were held back while neighbours were being read.
+    pub(super) fn write_delayed(
+        &self,
+        species: Species,
+        columns: &[Column],
+        delayed: Vec<(u32, Vec<u32>, Packet)>,
+    ) {
+        delayed.par_iter().with_min_len(32).for_each(|(block, rows, packet)| {
+            let frame = &mut self.workspaces.get().frame;
+            frame.reshape(&self.setup.layout(species).frame, rows.len());
+            frame.unpack(0, packet, columns);
+            frame.scatter(self.space.write(*block).table_mut(species), rows, columns);
+        });
     }
 
     /// Fetches what the batches need from other ranks, and runs a task for each. Collective.
@@ -213,10 +225,7 @@ impl Step<'_> {
         }
 
         let unsolved = take_unsolved(&mut batch, frame, layout);
-        program
-            .run_hooks(&self.before.epoch, frame)
-            .and_then(|()| program.check(frame))
-            .map_err(|fault| blame(frame, fault))?;
+        program.run_hooks(&self.before.epoch, frame).map_err(|fault| blame(frame, fault))?;
         frame.scatter(
             self.space.write(batch.block).table_mut(Species::Gas),
             &batch.rows,

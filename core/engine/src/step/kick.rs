@@ -8,6 +8,7 @@ use apus_cosmology::Integrals;
 
 use super::{Active, Report, Step, Workspace, rows_where};
 use crate::Result;
+use crate::output::Sighting;
 use crate::space::Summary;
 use crate::space::motion::{add_scaled, fill_by_bin, locate, set_triples, triples};
 
@@ -21,8 +22,8 @@ impl Step<'_> {
         for (species, rows) in
             Species::ALL.into_iter().zip(active.rows()).filter(|(_, rows)| !rows.is_empty())
         {
-            let (columns, transfer) =
-                (self.setup.columns(species), &self.setup.kick_columns(species).closing);
+            let (columns, transfer) = (self.setup.columns(species), self.setup.kick_columns(species));
+            let transfer = if self.setup.surveys(species) { &transfer.settling } else { &transfer.closing };
             frame.reshape(&self.setup.layout(species).frame, rows.len());
             frame.gather(self.space.read(active.block).table(species), rows, &transfer.reads);
             if species != Species::Gas {
@@ -45,8 +46,16 @@ impl Step<'_> {
                 self.run_events(frame)?;
                 self.run_hooks(species, Stage::Synchronise, frame)?;
             }
-            self.choose_bins(species, frame)?;
+            let birth = self.setup.kick_columns(species).birth.as_ref();
+            let birth = birth.map(|transfer| (transfer, frame.get::<u8>(columns.bin).to_vec()));
+            // Surveyors choose once they have seen their neighbours.
+            if !self.setup.surveys(species) {
+                self.choose_bins(species, frame)?;
+            }
             frame.scatter(self.space.write(active.block).table_mut(species), rows, &transfer.writes);
+            if let Some((transfer, ended_bins)) = birth {
+                self.give_birth(active.block, species, rows, (transfer, &ended_bins), frame)?;
+            }
         }
         Ok(())
     }
@@ -75,21 +84,23 @@ impl Step<'_> {
     /// Opens the next steps of the active and the woken particles of a block, and reports its new summary.
     pub(super) fn open(&self, block: u32, active: Option<&Active>) -> Result<()> {
         let Workspace { frame, scratch, .. } = &mut *self.workspaces.get();
+        let mut changes = self.changes.lock().remove(&block).unwrap_or_default();
         let (mut contents, mut sightings) = (self.space.write(block), Vec::new());
         contents.predict(self.setup, self.before, scratch)?;
+        self.admit_children(&mut contents, &mut changes);
         for &species in &self.setup.species {
-            let (table, active) = (
-                contents.table_mut(species),
-                active.map(|active| active.starting(species)).unwrap_or_default(),
-            );
-            let active = &*active;
-            let with_woken = if species == Species::Gas { self.rouse(table, active, frame)? } else { None };
-            let rows = with_woken.as_deref().unwrap_or(active);
+            let (table, starting) = (contents.table_mut(species), changes.starting(active, species));
+            let with_woken =
+                if species == Species::Gas { self.rouse(table, &starting, frame)? } else { None };
+            let rows = with_woken.as_deref().unwrap_or(&starting);
+            if species == Species::Gas {
+                sightings = self.anchor_amended(table, &mut changes.amended, rows, frame);
+            }
             if rows.is_empty() {
                 continue;
             }
             if species == Species::Gas {
-                sightings = self.trace_gas(table, rows);
+                sightings.extend(self.trace_gas(table, rows));
             }
             let transfer = &self.setup.kick_columns(species).opening;
             frame.reshape(&self.setup.layout(species).frame, rows.len());
@@ -99,10 +110,44 @@ impl Step<'_> {
             self.anchor(species, frame);
             frame.scatter(table, rows, &transfer.writes);
         }
-        let summary = Summary::of(&contents, &self.space.tree.cell(block as usize), self.setup, self.after);
-        self.reports.lock().push(Report { block: block.into(), summary });
         drop(contents);
-        self.record(block, active, sightings, frame)
+        self.record(block, active, &changes, sightings, frame)?;
+
+        let mut contents = self.space.write(block);
+        if changes.is_reshaped {
+            self.drop_the_gone(&mut contents);
+        }
+        let summary = Summary::of(&contents, &self.space.tree.cell(block as usize), self.setup, self.after);
+        self.reports.lock().push(Report {
+            block: block.into(),
+            summary,
+            sums: changes.sums,
+            is_reshaped: changes.is_reshaped.into(),
+        });
+        Ok(())
+    }
+
+    /// Anchors the gas that letters have changed in the middle of its step, unless it is among the `starting`.
+    fn anchor_amended(
+        &self,
+        table: &mut Table,
+        amended: &mut Vec<u32>,
+        starting: &[u32],
+        frame: &mut Table,
+    ) -> Vec<Sighting> {
+        amended.sort_unstable();
+        amended.dedup();
+        amended.retain(|row| starting.binary_search(row).is_err());
+        if amended.is_empty() {
+            return Vec::new();
+        }
+        let (sightings, transfer) =
+            (self.trace_gas(table, amended), &self.setup.kick_columns(Species::Gas).anchoring);
+        frame.reshape(&self.setup.layout(Species::Gas).frame, amended.len());
+        frame.gather(table, amended, &transfer.reads);
+        self.anchor(Species::Gas, frame);
+        frame.scatter(table, amended, &transfer.writes);
+        sightings
     }
 
     /// Moves the marked gas to its new bins. An inactive particle is kicked back to the begin of its old

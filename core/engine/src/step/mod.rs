@@ -1,5 +1,7 @@
 //! One step: forces for the particles whose steps end now, their closing kicks, and their next steps.
 
+mod birth;
+mod changes;
 mod crew;
 mod event;
 mod forest;
@@ -9,28 +11,31 @@ mod kick;
 mod long_range;
 mod neighbourhood;
 mod record;
+mod talk;
 mod time_step;
 mod wake;
 
-use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
 use apus_abi::declarations::Species;
 use apus_abi::plan::Stage;
 use apus_cells::Table;
 use apus_gravity::Bodies;
+use apus_host::Program;
 use apus_neighbours::Search;
 use apus_ranks::Ranks;
 use apus_tasks::{PerThread, Profile, Task, TaskId};
 use bytemuck::{Pod, Zeroable};
 use parking_lot::Mutex;
 
+use self::changes::Changes;
 use self::crew::Crew;
 pub use self::forest::Forest;
 pub use self::long_range::{MeshStep, choose_mesh_bin, solve_mesh};
 use crate::Result;
 use crate::output::{Recorders, Sighting};
-use crate::setup::Setup;
+use crate::setup::{Setup, StepSums};
 use crate::simulation::State;
 use crate::space::{Space, Summary};
 use crate::time::{Bin, Present, timeline};
@@ -42,6 +47,8 @@ pub struct Workspace {
     frame: Table,
     /// The scratch columns of a prediction.
     scratch: Table,
+    /// What a survey shows of the neighbours.
+    neighbours: Table,
     stage: apus_neighbours::Stage,
     search: Search,
     nearby: Vec<(u32, [f64; 3])>,
@@ -53,8 +60,6 @@ pub struct Workspace {
 struct Active {
     block: u32,
     rows: OnceLock<[Vec<u32>; Species::COUNT]>,
-    /// The inactive gas whose steps have been cut short.
-    synchronised: OnceLock<Vec<u32>>,
     /// Where the collisionless particles have crossed lightcones.
     sightings: Mutex<Vec<Sighting>>,
 }
@@ -63,16 +68,6 @@ impl Active {
     /// The active rows of each species, once the block has been prepared.
     fn rows(&self) -> &[Vec<u32>; Species::COUNT] {
         self.rows.get().expect("a prepared block")
-    }
-
-    /// The rows of a species that start a step now.
-    fn starting(&self, species: Species) -> Cow<'_, [u32]> {
-        let mut rows = Cow::from(&self.rows()[species.index()]);
-        if let Some(more) = self.synchronised.get().filter(|_| species == Species::Gas) {
-            rows.to_mut().extend(more);
-            rows.to_mut().sort();
-        }
-        rows
     }
 
     fn gas(&self) -> &[u32] {
@@ -86,6 +81,17 @@ impl Active {
 struct Report {
     block: u64,
     summary: Summary,
+    sums: StepSums,
+    is_reshaped: u64,
+}
+
+/// What is left to do after a step.
+pub struct Outcome {
+    /// The blocks of other ranks of which it made proxies.
+    pub proxies: Vec<u32>,
+    /// The blocks of all ranks whose gravity trees no longer fit their particles.
+    pub reshaped: Vec<u32>,
+    pub sums: StepSums,
 }
 
 /// What a step works on.
@@ -118,6 +124,10 @@ pub struct Step<'a> {
     /// The active blocks of all ranks.
     everywhere: Vec<u32>,
     passes: hydro::Results,
+    surveys: talk::Results,
+    /// The letters of the present round.
+    mail: Mutex<Vec<talk::Bag>>,
+    changes: Mutex<BTreeMap<u32, Changes>>,
     marks: Mutex<Vec<wake::Marks>>,
     reports: Mutex<Vec<Report>>,
     proxies: Mutex<Vec<u32>>,
@@ -138,22 +148,34 @@ impl<'a> Step<'a> {
             _ => (0..context.space.tree.blocks() as u32).collect(),
         };
         let mine = everywhere.iter().filter(|&&block| context.space.is_mine(block));
-        let active = mine
-            .map(|&block| Active {
-                block,
-                rows: OnceLock::new(),
-                synchronised: OnceLock::new(),
-                sightings: Mutex::default(),
-            })
-            .collect();
-        let (passes, marks, reports, proxies) = Default::default();
-        Self { context, active, everywhere, passes, marks, reports, proxies }
+        let active =
+            mine.map(|&block| Active { block, rows: OnceLock::new(), sightings: Mutex::default() }).collect();
+        let (passes, surveys, mail, changes, marks, reports, proxies) = Default::default();
+        Self { context, active, everywhere, passes, surveys, mail, changes, marks, reports, proxies }
     }
 
-    /// Takes the step. Returns the blocks of other ranks of which it made proxies.
-    pub fn take(self) -> Result<Vec<u32>> {
+    /// Takes the step.
+    pub fn take(self) -> Result<Outcome> {
         self.with_crew(Self::direct)?;
-        Ok(self.proxies.into_inner())
+        let (mut reports, mut sums) = (self.reports.into_inner(), StepSums::default());
+        if !self.context.setup.totals.logs.is_empty() {
+            reports.sort_unstable_by_key(|report| report.block);
+            reports
+                .iter()
+                .for_each(|report| sums.iter_mut().zip(report.sums).for_each(|(total, sum)| *total += sum));
+        }
+        let reshaped =
+            reports.iter().filter(|report| report.is_reshaped != 0).map(|report| report.block as u32);
+        Ok(Outcome { proxies: self.proxies.into_inner(), reshaped: reshaped.collect(), sums })
+    }
+
+    /// Only builds the gravity trees that wait to be renewed. Collective.
+    pub fn replant(self) -> Result<()> {
+        self.with_crew(|step, crew| {
+            crew.wait(&step.add_preparations(crew, true))?;
+            step.forest.join(step.space, |mine| crew.all_gather(mine));
+            Ok(())
+        })
     }
 
     /// Only finds the smoothing lengths and densities.
@@ -179,35 +201,42 @@ impl<'a> Step<'a> {
     fn direct<'s>(&'s self, crew: &Crew<'_, 's>) -> Result<()> {
         crew.wait(&self.add_preparations(crew, self.setup.gravity.is_some()))?;
         let gravity = self.add_gravity(crew)?;
-        let gas = self
-            .setup
-            .gas
-            .as_ref()
-            .filter(|_| self.space.summaries.read().root().due[1] > 0 || !self.events.is_empty());
-        for pass in gas.iter().flat_map(|gas| &gas.passes) {
+        let has_gas = self.space.summaries.read().root().due[1] > 0 || !self.events.is_empty();
+        for pass in self.setup.gas.iter().filter(|_| has_gas).flat_map(|gas| &gas.passes) {
             self.run_pass(crew, pass)?;
         }
 
-        let waking = gas.and_then(|gas| gas.waking.as_ref()).filter(|_| self.before.tick < timeline::END);
+        let converses = self.has_conversations();
+        let waking = self.setup.gas.as_ref().and_then(|gas| gas.waking.as_ref());
+        let waking = waking.filter(|_| (has_gas || converses) && self.before.tick < timeline::END);
+        // Where nothing comes between, the next step opens while the block is still in the cache.
+        let opens_at_once = waking.is_none() && !converses;
         let kicks = self.active.iter().enumerate().map(|(index, active)| {
             crew.graph.add(
                 Task::new("kick").after(gravity.get(index..=index).unwrap_or_default()),
                 move || {
                     self.close(active)?;
-                    // Where nothing can be woken, the next step opens while the block is still in the cache.
-                    if waking.is_none() { self.open(active.block, Some(active)) } else { Ok(()) }
+                    if opens_at_once { self.open(active.block, Some(active)) } else { Ok(()) }
                 },
             )
         });
         crew.wait(&kicks.collect::<Vec<_>>())?;
-        if let Some(pass) = waking {
-            self.wake_and_open(crew, pass)?;
+        if !opens_at_once {
+            if converses || !self.setup.models.births.is_empty() {
+                self.expire_all(&[]);
+                self.follow_jumps(crew);
+            }
+            if converses {
+                self.converse(crew)?;
+            }
+            self.wake_and_open(crew, waking)?;
         }
 
-        let reports = crew.all_gather(&self.reports.lock().clone());
+        let mut reports = self.reports.lock();
+        *reports = crew.all_gather(&reports);
         let mut summaries = self.space.summaries.write();
         reports
-            .into_iter()
+            .iter()
             .for_each(|report| summaries.set(&self.space.tree, report.block as usize, report.summary));
         Ok(())
     }
@@ -254,9 +283,12 @@ impl<'a> Step<'a> {
 
     /// Runs the hooks of a stage on a frame, and checks what they wrote.
     fn run_hooks(&self, species: Species, stage: Stage, frame: &mut Table) -> Result<()> {
-        let program = self.setup.models.program(species, stage);
+        self.run_program(species, self.setup.models.program(species, stage), frame)
+    }
+
+    fn run_program(&self, species: Species, program: &Program, frame: &mut Table) -> Result<()> {
         frame.zero(&program.scratch);
-        let outcome = program.run_hooks(&self.before.epoch, frame).and_then(|()| program.check(frame));
+        let outcome = program.run_hooks(&self.before.epoch, frame);
         outcome.map_err(|fault| self.setup.blame(species, frame, self.before, fault))
     }
 }

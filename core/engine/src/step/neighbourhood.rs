@@ -99,24 +99,30 @@ impl Step<'_> {
         &'s self,
         crew: &Crew<'_, 's>,
         pass: &'s Pass,
-        mut blocks: Vec<u32>,
+        blocks: Vec<u32>,
     ) -> Result<Arrivals> {
-        blocks.sort_unstable();
-        blocks.dedup();
-        let mut requests = vec![Vec::new(); self.ranks.size()];
-        for &block in &blocks {
-            requests[self.space.owners[block as usize] as usize].push(Request::new(
-                block,
-                pass,
-                &self.space.read(block),
-            ));
-        }
-        self.proxies.lock().extend(blocks);
+        let requests = self.order_proxies(blocks, |block| Request::new(block, pass, &self.space.read(block)));
         crew.fetch(
             requests,
             move |requests| self.pack_gas(pass, requests),
             move |requests, bytes| self.unpack_gas(pass, requests, bytes),
         )
+    }
+
+    /// A request for each of some blocks of other ranks, by owner. Their proxies last until the end of the step.
+    pub(super) fn order_proxies<T: Clone>(
+        &self,
+        mut blocks: Vec<u32>,
+        request: impl Fn(u32) -> T,
+    ) -> Vec<Vec<T>> {
+        blocks.sort_unstable();
+        blocks.dedup();
+        let mut requests = vec![Vec::new(); self.ranks.size()];
+        blocks
+            .iter()
+            .for_each(|&block| requests[self.space.owners[block as usize] as usize].push(request(block)));
+        self.proxies.lock().extend(blocks);
+        requests
     }
 
     fn pack_gas(&self, pass: &Pass, requests: &[Request]) -> Result<Vec<u8>> {
@@ -146,6 +152,14 @@ impl Step<'_> {
             proxy.held.extend(columns);
         }
         Ok(())
+    }
+
+    /// Notes that any block of another rank may have changed any column but these.
+    pub(super) fn expire_all(&self, unchanged: &[Column]) {
+        self.proxies
+            .lock()
+            .iter()
+            .for_each(|&block| self.space.write(block).held.retain(|column| unchanged.contains(column)));
     }
 
     /// Notes that the active blocks of other ranks have changed some columns.

@@ -3,6 +3,7 @@
 use apus_abi::declarations::Species;
 use apus_cells::{Column, Table};
 
+use super::changes::Changes;
 use super::{Active, Step};
 use crate::Result;
 use crate::output::{Drift, Lightcones, Outlook, Sighting};
@@ -67,6 +68,7 @@ impl Step<'_> {
         &self,
         block: u32,
         active: Option<&Active>,
+        changes: &Changes,
         mut sightings: Vec<Sighting>,
         frame: &mut Table,
     ) -> Result<()> {
@@ -76,9 +78,16 @@ impl Step<'_> {
             active.iter().for_each(|active| sightings.append(&mut active.sightings.lock()));
             lightcones.record(outlook, block, &sightings, frame)?;
         }
-        if let Some((stream, active)) = self.recorders.stream.as_ref().zip(active) {
+        if let Some(stream) = &self.recorders.stream {
             for &species in &setup.species {
-                stream.record(outlook, block, species, &active.starting(species), frame)?;
+                let mut rows = changes.starting(active, species);
+                // A child with its parent's ID takes over the record of this instant.
+                if let Some(is_gone) = setup.columns(species).is_gone.filter(|_| changes.is_reshaped) {
+                    let contents = space.read(block);
+                    rows.to_mut()
+                        .retain(|&row| contents.table(species).get::<u8>(is_gone)[row as usize] == 0);
+                }
+                stream.record(outlook, block, species, &rows, frame)?;
             }
         }
         Ok(())

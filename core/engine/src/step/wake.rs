@@ -73,16 +73,19 @@ impl Marks {
 }
 
 impl Step<'_> {
-    /// Marks the sleepers, then opens the next steps of the active and the woken. Collective.
-    pub(super) fn wake_and_open<'s>(&'s self, crew: &Crew<'_, 's>, pass: &'s Pass) -> Result<()> {
-        let bin = self.setup.columns(Species::Gas).bin;
-        self.expire(|column| *column == bin);
-        let wakers =
-            self.active.par_iter().with_min_len(32).filter_map(|active| self.possible_wakers(active));
-        self.run_batches(crew, pass, wakers.collect())?;
+    /// Marks the sleepers, if there is a pass for that, then opens the next steps of the active, the woken and the
+    /// changed. Collective.
+    pub(super) fn wake_and_open<'s>(&'s self, crew: &Crew<'_, 's>, pass: Option<&'s Pass>) -> Result<()> {
+        let busy = self.busy_blocks();
+        if let Some(pass) = pass {
+            let bin = self.setup.columns(Species::Gas).bin;
+            self.expire(|column| *column == bin);
+            let wakers = busy.par_iter().with_min_len(32).filter_map(|&block| self.possible_wakers(block));
+            self.run_batches(crew, pass, wakers.collect())?;
+        }
 
         let mut marks = std::mem::take(&mut *self.marks.lock());
-        if self.ranks.size() > 1 {
+        if self.ranks.size() > 1 && pass.is_some() {
             let mut abroad = vec![Vec::new(); self.ranks.size()];
             for mark in marks
                 .iter_mut()
@@ -95,7 +98,7 @@ impl Step<'_> {
 
         // Marking scatters, so tasks that share a block conflict; a block opens when its own marks are set.
         let mut markers: BTreeMap<u32, Vec<TaskId>> =
-            self.active.iter().map(|active| (active.block, Vec::new())).collect();
+            busy.into_iter().map(|block| (block, Vec::new())).collect();
         for marks in marks.into_iter().filter(|marks| !marks.0.is_empty()) {
             let blocks: Vec<_> = marks.by_block().map(|marks| marks[0].block as usize).collect();
             let task = crew.graph.add(Task::new("wake-up").locking(&blocks), move || {
@@ -113,19 +116,23 @@ impl Step<'_> {
 
     /// The active gas that may have a sleeper nearby. Since the force loop a neighbour's bin has risen by
     /// one at most. At the start there were no bins, and synchronised gas has had no force loop.
-    fn possible_wakers(&self, active: &Active) -> Option<Batch> {
-        let starting = Some(active.starting(Species::Gas)).filter(|rows| !rows.is_empty())?;
-        let contents = self.space.read(active.block);
+    fn possible_wakers(&self, block: u32) -> Option<Batch> {
+        let synchronised =
+            self.changes.lock().get(&block).map(|changes| changes.joined[Species::Gas.index()].clone());
+        let active = self.find_active(block).map_or(&[][..], Active::gas);
+        let contents =
+            Some(self.space.read(block)).filter(|contents| !contents.table(Species::Gas).is_empty())?;
         let columns = [self.setup.columns(Species::Gas).bin, self.gas().columns.slowest_neighbour];
         let [bins, slowest] = columns.map(|column| contents.table(Species::Gas).get::<u8>(column));
         let longest = *self.setup.bins.end();
-        let may_wake = |row: &u32| {
-            let is_known = self.before.tick > 0
-                && active.synchronised.get().is_none_or(|rows| rows.binary_search(row).is_err());
-            let slowest = if is_known { longest.min(slowest[*row as usize] + 1) } else { longest };
-            slowest > bins[*row as usize] + NEIGHBOUR_SPREAD
+        let may_wake = |row: u32, is_known: bool| {
+            let slowest = if is_known { longest.min(slowest[row as usize] + 1) } else { longest };
+            slowest > bins[row as usize] + NEIGHBOUR_SPREAD
         };
-        let rows: Vec<_> = starting.iter().copied().filter(may_wake).collect();
-        (!rows.is_empty()).then(|| Batch::new(active.block, rows))
+        let mut rows: Vec<_> =
+            active.iter().copied().filter(|&row| may_wake(row, self.before.tick > 0)).collect();
+        rows.extend(synchronised.into_iter().flatten().filter(|&row| may_wake(row, false)));
+        rows.sort();
+        (!rows.is_empty()).then(|| Batch::new(block, rows))
     }
 }

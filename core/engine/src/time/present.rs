@@ -48,6 +48,8 @@ impl Present {
         }
         let sound_speed_factor = libm::pow(a, 1.5 * (1.0 - setup.gamma));
         let minimal_energy = setup.gas.as_ref().map_or(0.0, |gas| gas.minimal_energy);
+        let softenings =
+            setup.gravity.as_ref().map_or([0.0; Species::COUNT], |gravity| gravity.softenings_at(a));
         let epoch = Epoch {
             tick,
             seed: setup.config.run.random_seed,
@@ -56,9 +58,10 @@ impl Present {
             hubble_rate: clock.hubble_rate(tick),
             sound_speed_factor,
             minimal_energy: minimal_energy / (sound_speed_factor * sound_speed_factor),
+            softening: softenings[Species::Gas.index()].into(),
+            initial_gas_mass: setup.initial_gas_mass.get().copied().unwrap_or(0.0),
+            ..Epoch::default()
         };
-        let softenings =
-            setup.gravity.as_ref().map_or([0.0; Species::COUNT], |gravity| gravity.softenings_at(a));
         let per_softening = setup.gas.as_ref().map_or(0.0, |gas| gas.least_smoothing_length_per_softening);
         let least_smoothing_length = per_softening * softenings[Species::Gas.index()];
         Self {

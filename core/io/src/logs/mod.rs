@@ -2,6 +2,7 @@
 
 mod statistics;
 mod timesteps;
+mod totals;
 
 use std::fmt::Write as _;
 use std::fs::{self, File};
@@ -11,6 +12,7 @@ use std::path::{Path, PathBuf};
 
 pub use statistics::{StatisticsLog, StatisticsRow};
 pub use timesteps::{StepEvents, TimestepHeader, TimestepLog, TimestepRow};
+pub use totals::{TotalsLog, TotalsRow};
 
 use crate::{Error, Result};
 
@@ -19,7 +21,7 @@ const FORMAT_VERSION: u32 = 1;
 /// The width of a real number and the spaces before it. Titles are at least two spaces apart.
 const WIDTH: usize = 18;
 
-/// A buffered text log with rows of type `Row`: a [`StatisticsLog`] or a [`TimestepLog`].
+/// A buffered text log with rows of type `Row`: a [`StatisticsLog`], a [`TimestepLog`] or a [`TotalsLog`].
 ///
 /// To restart without repeated or lost lines, keep what [`sync`](Self::sync) returns in the checkpoint
 /// and give it to [`resume`](Self::resume).

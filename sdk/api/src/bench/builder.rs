@@ -12,6 +12,7 @@ use super::neighbours::{Smoothing, Space};
 use super::rig::Rig;
 use super::{Bench, units};
 use crate::parameters::Values;
+use crate::runtime_fields::runtime_fields;
 use crate::{Field, Kernel, Species};
 
 /// The models of a [`Bench`], and the run that they join.
@@ -37,7 +38,6 @@ impl Default for Builder {
             periodic: false,
             cosmological: false,
             species: vec![Species::Gas],
-            declared_fields: Vec::new(),
             units_in_cgs: [1.0; 5],
             constants: Default::default(),
             kernel: Kernel::NAMES[0].into(),
@@ -45,6 +45,13 @@ impl Default for Builder {
             courant_factor: 0.1,
             max_smoothing_length: None,
             entropy_in_initial_conditions: false,
+            hydrogen_mass_fraction: 0.752,
+            ionization_temperature: 1e4,
+            start_time: 0.0,
+            background: None,
+            self_gravity: false,
+            kinds: Vec::new(),
+            fields: Vec::new(),
         };
         let (libraries, smoothing) = (vec![Library::linked()], Smoothing::Solved(1.2348));
         Self { libraries, models: Vec::new(), fields: Vec::new(), run, expansion: [1.0, 0.0], smoothing }
@@ -167,9 +174,11 @@ impl Builder {
             chosen.push((library, info, parameters));
         }
 
+        run.kinds = chosen.iter().map(|(_, info, _)| info.kind.clone()).collect();
         let declared = chosen.iter().flat_map(|(_, info, _)| info.fields.clone());
-        let declared = declared.chain(self.fields.iter().map(Field::info));
-        run.declared_fields = declared.map(|field| (field.species, field.name)).collect();
+        let runtime = runtime_fields(run.species[0]).into_iter().map(|field| field.info);
+        let fields = declared.chain(runtime).chain(self.fields.iter().map(Field::info));
+        run.fields = fields.map(|field| (field.species, field.name)).collect();
 
         let mut rigs = Vec::new();
         for set in InstructionSet::available().into_iter().rev() {
@@ -193,15 +202,7 @@ impl Builder {
 
         let [scale_factor, hubble_rate] = self.expansion;
         let sound_speed_factor = scale_factor.powf(-1.5 * (run.gamma - 1.0));
-        let epoch = Epoch {
-            tick: 0,
-            seed: 0,
-            time: 0.0,
-            scale_factor,
-            hubble_rate,
-            sound_speed_factor,
-            minimal_energy: 0.0,
-        };
+        let epoch = Epoch { scale_factor, hubble_rate, sound_speed_factor, ..Epoch::default() };
         let mut bench = Bench { rigs, species: run.species[0], space, epoch };
         bench.set_vectors("position", |row| positions[row]).set("id", |row| row as f64).fill("mass", 1.0);
         Ok(bench)
