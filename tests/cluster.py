@@ -1,11 +1,43 @@
 """Launching ranks on this host, and problems that exercise all that ranks and checkpoints must carry."""
 
 import os
+import subprocess
 
 import numpy as np
 
-from apus_kit import gas, particles
+from apus_kit import Results, gas, particles
 from problems import OPEN_GRAVITY, PERIODIC_GAS, blast, cusp, shaken_lattice
+
+AT_END = {"checkpoints": {"at_end": True}}
+
+
+class Job:
+    """A run that is started several times in one folder."""
+
+    def __init__(self, apus, config):
+        self.apus, self.path = apus, apus.write_config(config)
+        self.folder = self.path.parent
+
+    def attempt(self, *flags, **options):
+        return self.apus.command("run", *flags, self.path, cwd=self.folder, **options)
+
+    def run(self, *flags, **options):
+        done = self.attempt(*flags, **options)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return Results(self.folder, done.stdout + done.stderr)
+
+    def error(self, *flags):
+        done = self.attempt(*flags)
+        assert done.returncode == 1, done.stdout + done.stderr
+        return done.stderr
+
+    def start(self, *flags, **options):
+        words = [self.apus.binary, "run", "--verbose=1", *flags, self.path]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        return subprocess.Popen(words, cwd=self.folder, **pipes, **options)
+
+    def sets(self):
+        return sorted(path.parent for path in self.folder.glob("restart/*.checkpoint/manifest"))
 
 
 def mpirun(binary, ranks):

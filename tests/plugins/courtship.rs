@@ -14,6 +14,9 @@ struct Courtship {
     /// The energy per mass of the gift. If it is positive, the gas is woken.
     #[parameter(default = 0.0, unit = "L^2 t^-2")]
     heat: f32,
+    /// The longest step of a star.
+    #[parameter(default = 1.0, unit = "t")]
+    star_step: f32,
     /// Whether black holes swallow their nearest gas, and merge.
     #[parameter(default = false)]
     hungry: bool,
@@ -45,6 +48,7 @@ impl Model for Courtship {
         for species in [Species::Gas, Species::Stars, Species::BlackHoles] {
             setup.particle_hook(species, Stage::Initialise, Stain);
         }
+        setup.particle_hook(Species::Stars, Stage::TimeStep, Pace(self.star_step));
         setup.birth(Species::Gas, Species::Stars, self);
         setup.survey(Species::Stars, Species::Gas, Give { rules: self, kernel }).resolution(Some(1.1), None).then(Accept);
         if self.hungry {
@@ -106,6 +110,22 @@ impl ParticleHook for Stain {
 
     fn apply(&self, _: &Now, particle: &mut Stained) {
         particle.dye = particle.id as f64;
+    }
+}
+
+struct Pace(f32);
+
+#[derive(View)]
+struct Paced {
+    #[write]
+    time_step_limit: f32,
+}
+
+impl ParticleHook for Pace {
+    type Fields = Paced;
+
+    fn apply(&self, _: &Now, star: &mut Paced) {
+        star.time_step_limit = self.0;
     }
 }
 
