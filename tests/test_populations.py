@@ -74,7 +74,7 @@ def crowd(new_apus, courtship):
         black_holes=particles(knots, mass=1e-4, velocity=rng.normal(0, 0.3, (48, 3))),
     )
     times = {"time": {"end": 0.05, "max_step": 0.025}, "snapshots": {"interval": 0.017}}
-    config = [OPEN_GRAVITY, times, courtship(birth_chance=0.004, gift=0.05, heat=1.0, hungry=True)]
+    config = [OPEN_GAS, OPEN_GRAVITY, times, courtship(birth_rate=0.5, gift=0.05, heat=1.0, hungry=True)]
     return apus, config, apus.run(config)
 
 

@@ -5,9 +5,9 @@ use apus_sdk::random::Process;
 
 #[derive(Clone, Copy, Parameters)]
 struct Courtship {
-    /// The chance in each step that gas turns into two stars, and that it spawns one.
-    #[parameter(default = 0.0)]
-    birth_chance: f64,
+    /// The chance per unit time that gas turns into two stars, and that it spawns one.
+    #[parameter(default = 0.0, unit = "t^-1")]
+    birth_rate: f64,
     /// The share of its mass that a star gives to the gas in each step.
     #[parameter(default = 0.0)]
     gift: f32,
@@ -150,9 +150,8 @@ impl Birth for Courtship {
     type Child = Child;
 
     fn decide(&self, now: &Now, gas: &mut Parent) -> Offspring {
-        let draw = now.random(gas.id, Process::named("courtship")) / self.birth_chance;
+        let draw = now.random(gas.id, Process::named("courtship")) / (self.birth_rate * f64::from(gas.step_length));
         let (offspring, share) = match draw {
-            _ if gas.step_length == 0.0 => (Offspring::None, 0.0),
             ..1.0 => (Offspring::Convert(2), 1.0),
             ..2.0 => (Offspring::Spawn(0.25), 0.25),
             _ => (Offspring::None, 0.0),

@@ -45,9 +45,9 @@ impl Checker<'_> {
         }
         let gravity = physics.self_gravity || physics.has("potential");
         self.rule(
-            gravity || !physics.stars,
+            gravity || physics.has("feedback") || !physics.stars,
             "physics.stars",
-            "needs {} or an external potential",
+            "needs {}, an external potential or a feedback model",
             "physics.self_gravity",
         )
     }

@@ -69,16 +69,28 @@ pub fn models(models: &[ModelInfo]) -> String {
 pub fn fields_of_runtime() -> String {
     let stages =
         |stages: &[Stage]| stages.iter().map(|stage| format!("{stage:?}")).collect::<Vec<_>>().join(", ");
-    let of_all = runtime_fields(Species::DarkMatter).len();
+    let (of_all, of_stars) = (runtime_fields(Species::DarkMatter).len(), runtime_fields(Species::Stars));
     let row = |(index, RuntimeField { info, readable, writable }): (usize, RuntimeField)| {
+        let rights =
+            |readable: Option<&[Stage]>, writable| [readable.map_or("any".into(), stages), stages(writable)];
+        let [mut read, mut written] = rights(readable, writable);
+        for other in of_stars.iter().filter(|other| other.info.name == info.name) {
+            for (ours, theirs) in
+                [&mut read, &mut written].into_iter().zip(rights(other.readable, other.writable))
+            {
+                if *ours != theirs {
+                    *ours = format!("gas: {ours}; others: {theirs}");
+                }
+            }
+        }
         let element = format!("{:?}", info.element).to_lowercase();
         [
             code(&info.name),
             if index < of_all { "all" } else { "gas" }.into(),
             if info.components == 1 { element } else { format!("{} x {element}", info.components) },
             code(&info.unit),
-            readable.map_or("any".into(), stages),
-            stages(writable),
+            read,
+            written,
             prose(&info.help),
         ]
     };

@@ -148,11 +148,16 @@ section! {
             .swift_default(false),
         /// Load star particles.
         stars: bool = key()
-            .derived("whether any gravity is on", |reader, _| {
-                Some((reader.is("physics.self_gravity", true) || reader.has_model("potential")).into())
+            .derived("whether any gravity or feedback is on", |reader, _| {
+                Some((has_gravity(reader) || reader.has_model("feedback")).into())
             })
             .flag("--stars")
             .swift_default(false),
+        /// Load black-hole particles. Without a model for them they are collisionless.
+        black_hole_particles: bool = key().derived(
+            "whether a `black-holes` model is chosen; in a TOML file, also whether any gravity is on",
+            |reader, _| Some((reader.has_model("black-holes") || (!reader.is_swift() && has_gravity(reader))).into()),
+        ),
     }
 
     /// The time line and the limits on steps. [`Config::span`] gives the ends of any run.
@@ -232,4 +237,8 @@ pub(crate) fn span(reader: &Reader) -> Option<Span> {
     let [begin, end] = span_keys(reader).map(|path| reader.real(path));
     let (begin, end) = if begin? < end? { (begin?, end?) } else { (1.0, 2.0) };
     Some(Span { begin, end, cosmological: reader.cosmological() })
+}
+
+fn has_gravity(reader: &Reader) -> bool {
+    reader.is("physics.self_gravity", true) || reader.has_model("potential")
 }

@@ -58,10 +58,11 @@ fn reason_to_skip(species: Species, config: &Config) -> Option<&'static str> {
     let has_gravity = config.gravity.is_some() || config.physics.has("potential");
     match species {
         Species::Gas => config.hydro.is_none().then_some("hydrodynamics is off"),
-        Species::Sinks | Species::BlackHoles => Some("Apus has no model for them"),
-        _ if !has_gravity => Some("no gravity is on"),
+        Species::Sinks => Some("Apus has no model for them"),
         Species::Stars => (!config.physics.stars).then_some("`physics.stars` (--stars) is off"),
-        _ => None,
+        Species::BlackHoles => (!config.physics.black_hole_particles)
+            .then_some("`physics.black_hole_particles` (--black-holes) is off"),
+        _ => (!has_gravity).then_some("no gravity is on"),
     }
 }
 

@@ -10,7 +10,8 @@ use crate::Result;
 use crate::space::motion::fill_by_bin;
 use crate::time::timeline;
 
-/// A synchronised particle's first step is this many bins shorter than its criteria allow.
+/// Neither heated gas nor the neighbours that it wakes have felt the heat yet. So its first step, with stale rates,
+/// is this many bins shorter than its criteria allow.
 const STALE_STEP_CUT: u8 = 3;
 
 impl Step<'_> {
@@ -63,27 +64,19 @@ impl Step<'_> {
         self.kick(Species::Gas, frame, None, |_, bin| times(bin).elapsed)?;
         fill_by_bin(frame, columns.bin, columns.step_length, |bin| times(bin).elapsed.time);
         self.run_hooks(Species::Gas, Stage::Synchronise, frame)?;
-        self.choose_short_bins(frame)
+        self.choose_bins_below(Species::Gas, frame, STALE_STEP_CUT)
     }
 
     /// Chooses again for gas that has been disturbed since its bins were chosen in this step.
     pub(super) fn shorten_steps(&self, frame: &mut Table) -> Result<()> {
         let bin = self.setup.columns(Species::Gas).bin;
         let chosen = frame.padded::<u8>(bin).to_vec();
-        self.choose_short_bins(frame)?;
+        self.choose_bins_below(Species::Gas, frame, STALE_STEP_CUT)?;
         frame
             .padded_mut(bin)
             .iter_mut()
             .zip(chosen)
             .for_each(|(bin, chosen): (&mut u8, _)| *bin = chosen.min(*bin));
-        Ok(())
-    }
-
-    /// Neither the gas nor the neighbours that it wakes have felt the heat, so the step with stale rates is cut.
-    fn choose_short_bins(&self, frame: &mut Table) -> Result<()> {
-        self.choose_bins(Species::Gas, frame)?;
-        let shorten = |bin: &mut u8| *bin = bin.saturating_sub(STALE_STEP_CUT).max(*self.setup.bins.start());
-        frame.padded_mut(self.setup.columns(Species::Gas).bin).iter_mut().for_each(shorten);
         Ok(())
     }
 }

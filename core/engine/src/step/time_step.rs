@@ -8,8 +8,8 @@ use apus_host::Fault;
 use super::Step;
 use crate::Result;
 use crate::space::motion::triples;
-use crate::time::END;
 use crate::time::timeline::{self, NEIGHBOUR_SPREAD};
+use crate::time::{Bin, END};
 
 /// The shortest proper time that any criterion so far allows each row.
 struct Limits {
@@ -46,6 +46,12 @@ impl Limits {
 impl Step<'_> {
     /// Replaces the bins of a frame of particles that have just been synchronised.
     pub(super) fn choose_bins(&self, species: Species, frame: &mut Table) -> Result<()> {
+        self.choose_bins_below(species, frame, 0)
+    }
+
+    /// The same, `cut` bins below what the particles' own criteria allow. What their neighbours allow is not cut:
+    /// that would feed on itself.
+    pub(super) fn choose_bins_below(&self, species: Species, frame: &mut Table, cut: Bin) -> Result<()> {
         let (setup, now, bin) = (self.setup, self.before, self.setup.columns(species).bin);
         if now.tick == END {
             frame.zero(&[bin]);
@@ -61,9 +67,9 @@ impl Step<'_> {
             .map_err(|fault| setup.blame(species, frame, now, fault))?;
 
         let ticks_per_time = per_time / setup.clock.tick;
-        let longest = self.longest_bin;
+        let (longest, shortest) = (self.longest_bin, self.longest_bin.min(*setup.bins.start()));
         let wanted = limits.times.iter().map(|&time| {
-            timeline::within(f64::from(time) * ticks_per_time).max(*setup.bins.start()).min(longest)
+            timeline::within(f64::from(time) * ticks_per_time).min(longest).saturating_sub(cut).max(shortest)
         });
         match setup.gas_if(species) {
             Some(gas) => {
