@@ -44,7 +44,8 @@
 //! | [`SUBGRID_STATE`] | a cooling that models the unresolved phase | [`Subgrid`] |
 //! | [`ENTROPY_FLOOR`](apus_sdk::services::ENTROPY_FLOOR) | a floor | [`Floor`] |
 //!
-//! [`Cgs`] turns stored, comoving values into physical ones in cgs.
+//! [`Cgs`] turns stored, comoving values into physical ones in cgs. [`targets`] chooses the gas that a star or a
+//! black hole heats or kicks.
 
 pub mod cgs;
 mod composition;
@@ -52,6 +53,7 @@ pub mod elements;
 pub mod fields;
 mod matter;
 mod primordial;
+pub mod targets;
 mod thermal;
 
 pub use cgs::Cgs;
