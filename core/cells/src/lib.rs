@@ -15,6 +15,7 @@ mod tree;
 
 pub use bounds::Bounds;
 pub use migrate::{Parcel, Remainder, assemble, dispatch};
+pub use order::into_leaves;
 pub use pyramid::Pyramid;
 pub use route::{Routing, route};
 pub use table::{Column, Packet, RowLayout, Table};

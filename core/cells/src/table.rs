@@ -54,9 +54,9 @@ impl RowLayout {
         &self.columns
     }
 
-    /// The size of a row in bytes.
+    /// The size of a row in bytes. What is left of a slot of single bytes counts unless that slot is the last.
     pub fn bytes(&self) -> usize {
-        self.bytes as usize
+        (if self.spare.end == self.bytes { self.spare.start } else { self.bytes }) as usize
     }
 
     /// Whether a column of an [extended](Self::extended) layout belongs to this one.
@@ -127,7 +127,7 @@ impl Table {
         // Columns a large power of two apart would compete for the same few sets of the cache.
         self.stride = GROUP * (groups + usize::from(groups > 0 && groups.is_multiple_of(8)));
         self.rows = rows;
-        let lines = self.stride * layout.bytes() / size_of::<Line>();
+        let lines = (self.stride * layout.bytes()).div_ceil(size_of::<Line>());
         if self.lines.len() < lines {
             self.lines = bytemuck::zeroed_vec(lines);
         }

@@ -34,26 +34,49 @@ pub struct BlockTree {
 #[derive(Clone, Debug)]
 pub(crate) struct Present {
     clock: f64,
-    /// For each leaf in turn: all x, all y, all z, all masses. Positions are from the leaf's drifted
+    /// For each leaf in turn: all x, all y, all z. Positions are from the leaf's drifted
     /// centre, so their precision follows the size of the leaf.
     values: Vec<f32>,
-    /// If all are equal, there are only [`LEAF_READ`] of them.
-    supports: Vec<f32>,
+    masses: BySlot,
+    supports: BySlot,
+}
+
+/// A value for each slot. If all are equal, there are only [`LEAF_READ`] of them.
+#[derive(Clone, Debug)]
+struct BySlot(Vec<f32>);
+
+impl BySlot {
+    fn new(by_row: &[f32], rows: &[u32]) -> Self {
+        let first = by_row.first().copied().unwrap_or_default();
+        if by_row.iter().fold(true, |equal, &value| equal & (value == first)) {
+            return Self(vec![first; LEAF_READ]);
+        }
+        Self(rows.iter().map(|&row| by_row[row as usize]).chain([0.0; LEAF_READ]).collect())
+    }
+
+    #[inline(always)]
+    fn starting_at(&self, slot: usize) -> &[f32] {
+        &self.0[if self.0.len() == LEAF_READ { 0 } else { slot }..][..LEAF_READ]
+    }
 }
 
 impl Present {
     /// The x, y, z and mass of a leaf's bodies. What follows them in each array is meaningless.
     #[inline(always)]
     pub fn columns(&self, leaf: Range<usize>) -> [&[f32]; 4] {
-        let (values, count) = (&self.values[4 * leaf.start..][..4 * LEAF_READ], leaf.len().min(LEAF));
+        let (values, count) = (&self.values[3 * leaf.start..][..3 * LEAF_READ], leaf.len().min(LEAF));
         let column = |index: usize| &values[index * count..][..LEAF_READ];
-        [column(0), column(1), column(2), column(3)]
+        [column(0), column(1), column(2), self.masses.starting_at(leaf.start)]
     }
 
     /// The supports from a slot on.
     #[inline(always)]
     pub fn supports_from(&self, slot: usize) -> &[f32] {
-        &self.supports[if self.supports.len() == LEAF_READ { 0 } else { slot }..][..LEAF_READ]
+        self.supports.starting_at(slot)
+    }
+
+    fn arrays(&self) -> [&[f32]; 3] {
+        [&self.values, &self.masses.0, &self.supports.0]
     }
 }
 
@@ -110,7 +133,7 @@ impl BlockTree {
 
     /// The memory that it holds, present positions included.
     pub fn size_in_bytes(&self) -> usize {
-        let present = self.present.get().map_or(0, |present| present.values.len() + present.supports.len());
+        let present = self.present.get().map_or(0, |present| present.arrays().map(<[f32]>::len).iter().sum());
         let words = self.moments.capacity() + self.rows.capacity() + present;
         size_of::<Self>() + size_of_val(&*self.spans) + size_of_val(&*self.nodes) + 4 * words
     }
@@ -164,15 +187,16 @@ impl BlockTree {
         workspace: &mut Workspace,
         bytes: &mut Vec<u8>,
     ) {
-        let Present { values, supports, .. } = self.present(block, blocks, clock, &mut workspace.bodies);
-        let counts = [self.spans.len(), values.len(), supports.len()].map(|count| count as u32);
-        let parts: [&[u8]; 7] = [
+        let [values, masses, supports] = self.present(block, blocks, clock, &mut workspace.bodies).arrays();
+        let counts = [self.spans.len(), values.len(), masses.len(), supports.len()].map(|count| count as u32);
+        let parts: [&[u8]; 8] = [
             bytemuck::bytes_of(&counts),
             bytemuck::bytes_of(&self.summary),
             bytemuck::cast_slice(&self.spans),
             bytemuck::cast_slice(&self.nodes),
             bytemuck::cast_slice(&self.moments),
             bytemuck::cast_slice(values),
+            bytemuck::cast_slice(masses),
             bytemuck::cast_slice(supports),
         ];
         parts.into_iter().for_each(|part| bytes.extend_from_slice(part));
@@ -180,8 +204,8 @@ impl BlockTree {
 
     /// Reads a tree from the front of `bytes`. It serves as a source at that `clock`, and for nothing else.
     pub fn read_proxy(bytes: &mut &[u8], clock: f64) -> Result<Self, Error> {
-        let counts: Vec<u32> = take(bytes, 3)?;
-        let [nodes, values, supports] = [0, 1, 2].map(|index| counts[index] as usize);
+        let counts: Vec<u32> = take(bytes, 4)?;
+        let [nodes, values, masses, supports] = [0, 1, 2, 3].map(|index| counts[index] as usize);
         let summary: Summary = take(bytes, 1)?[0];
         Ok(Self {
             summary,
@@ -189,7 +213,13 @@ impl BlockTree {
             nodes: take(bytes, nodes)?,
             moments: take(bytes, nodes * moment_count(summary.order.into()))?,
             rows: Vec::new(),
-            present: Present { clock, values: take(bytes, values)?, supports: take(bytes, supports)? }.into(),
+            present: Present {
+                clock,
+                values: take(bytes, values)?,
+                masses: BySlot(take(bytes, masses)?),
+                supports: BySlot(take(bytes, supports)?),
+            }
+            .into(),
         })
     }
 
@@ -239,24 +269,19 @@ impl BlockTree {
     }
 
     fn arrange(&self, bodies: &Bodies, clock: f64) -> Present {
-        let mut values = vec![0.0; 4 * (self.rows.len() + LEAF_READ)];
+        let mut values = vec![0.0; 3 * (self.rows.len() + LEAF_READ)];
         for (span, node) in self.spans.iter().zip(&self.nodes).filter(|(span, _)| span.is_leaf()) {
             let (centre, rows) = (node.centre_after(clock - self.summary.clock), &self.rows[span.slots()]);
-            let (values, count) = (&mut values[4 * span.slots().start..][..4 * LEAF], rows.len().min(LEAF));
+            let (values, count) = (&mut values[3 * span.slots().start..][..3 * LEAF], rows.len().min(LEAF));
             for (index, &row) in rows[..count].iter().enumerate() {
                 for (axis, position) in bodies.positions[row as usize].iter().enumerate() {
                     values[axis * count + index] = (position - centre[axis]) as f32;
                 }
-                values[3 * count + index] = bodies.masses[row as usize];
             }
         }
-        let first = bodies.supports.first().copied().unwrap_or_default();
-        let supports = if bodies.supports.iter().fold(true, |equal, &support| equal & (support == first)) {
-            vec![first; LEAF_READ]
-        } else {
-            self.rows.iter().map(|&row| bodies.supports[row as usize]).chain([0.0; LEAF_READ]).collect()
-        };
-        Present { clock, values, supports }
+        let [masses, supports] =
+            [&bodies.masses, &bodies.supports].map(|by_row| BySlot::new(by_row, &self.rows));
+        Present { clock, values, masses, supports }
     }
 }
 

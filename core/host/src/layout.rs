@@ -86,7 +86,10 @@ impl Layout {
         }
 
         let allot = |row: &mut RowLayout, fields: &mut [Field], kept: bool| {
-            for field in fields.iter_mut().filter(|field| field.info.kept == kept) {
+            let mut fields: Vec<_> = fields.iter_mut().filter(|field| field.info.kept == kept).collect();
+            // Single bytes waste no room at the end.
+            fields.sort_by_key(|field| field.info.element.size() == 1);
+            for field in fields {
                 field.columns =
                     (0..field.info.components).map(|_| row.add(field.info.element.size())).collect();
             }

@@ -55,6 +55,26 @@ fn convert_own(
     Ok(converted.collect::<Result<Vec<_>>>()?.concat())
 }
 
+/// Converts the pieces a round at a time. The pool converts the next round while this thread stores the last.
+fn in_rounds(
+    outlook: &Outlook<'_>,
+    index: &CellIndex,
+    selection: &Selection,
+    pieces: &[Piece],
+    mut store: impl FnMut(&[Piece], Vec<u8>) -> Result<()>,
+) -> Result<()> {
+    let mut ready: Option<(&[Piece], Vec<u8>)> = None;
+    for pieces in rounds(pieces, |piece| piece.count) {
+        let mut converted = Ok(Vec::new());
+        rayon::in_place_scope(|scope| {
+            scope.spawn(|_| converted = convert_own(outlook, index, selection, pieces));
+            ready.take().map_or(Ok(()), |(pieces, bytes)| store(pieces, bytes))
+        })?;
+        ready = Some((pieces, converted?));
+    }
+    ready.map_or(Ok(()), |(pieces, bytes)| store(pieces, bytes))
+}
+
 /// Writes one file, or `in_parts` a file for each rank and one that joins them. Collective.
 pub fn write(
     outlook: Outlook<'_>,
@@ -88,15 +108,15 @@ fn write_whole(
 ) -> Result<()> {
     let create = || Sink::new(selection, SnapshotWriter::create(path, info)?);
     let mut sink = outlook.ranks.is_root().then(create).transpose()?;
-    for pieces in rounds(&index.pieces, |piece| piece.count) {
-        let received = outlook.ranks.gather(convert_own(outlook, index, selection, pieces)?, &mut || {});
-        if let Some((sink, received)) = sink.as_mut().zip(received) {
-            let mut streams: Vec<_> = received.iter().map(|bytes| Take(bytes)).collect();
-            pieces.iter().try_for_each(|piece| {
-                sink.append(piece, &mut streams[outlook.space.owners[piece.block as usize] as usize])
-            })?;
-        }
-    }
+    in_rounds(outlook, index, selection, &index.pieces, |pieces, bytes| {
+        let Some((received, sink)) = outlook.ranks.gather(bytes, &mut || {}).zip(sink.as_mut()) else {
+            return Ok(());
+        };
+        let mut streams: Vec<_> = received.iter().map(|bytes| Take(bytes)).collect();
+        pieces.iter().try_for_each(|piece| {
+            sink.append(piece, &mut streams[outlook.space.owners[piece.block as usize] as usize])
+        })
+    })?;
     sink.map_or(Ok(()), |sink| Ok(sink.writer.finish(&index.grid)?))
 }
 
@@ -113,11 +133,10 @@ fn write_part(
         selection,
         SnapshotWriter::create_part(path, info, Part { rank: ranks.rank(), ranks: ranks.size(), counts })?,
     )?;
-    for pieces in rounds(&pieces, |piece| piece.count) {
-        let bytes = convert_own(outlook, index, selection, pieces)?;
+    in_rounds(outlook, index, selection, &pieces, |pieces, bytes| {
         let mut stream = Take(&bytes);
-        pieces.iter().try_for_each(|piece| sink.append(piece, &mut stream))?;
-    }
+        pieces.iter().try_for_each(|piece| sink.append(piece, &mut stream))
+    })?;
     let stretch = |piece: &Piece| Stretch {
         species: Species::ALL[piece.species as usize],
         cell: piece.cell as usize,

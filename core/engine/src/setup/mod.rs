@@ -265,7 +265,7 @@ impl Setup {
 
     /// The memory that all particles take with their trees, roughly.
     pub fn particle_bytes(&self) -> f64 {
-        const TREE_BYTES: usize = 35;
+        const TREE_BYTES: usize = 31;
         let each =
             |species| self.layout(species).kept.bytes() + if self.gravity.is_some() { TREE_BYTES } else { 0 };
         self.species

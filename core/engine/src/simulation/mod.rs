@@ -286,7 +286,9 @@ impl<'a> Simulation<'a> {
         let Outcome { proxies, reshaped, sums } =
             Step::new(Context { mesh, events: &happenings, ..self.context(&before, &after) }).take()?;
         proxies.into_iter().for_each(|block| self.space.drop_proxy(block));
-        self.forest.end_step(&self.space);
+        if self.setup.gravity.is_some() {
+            self.profile.time_all("drift and multipoles", || self.forest.end_step(&self.space));
+        }
         if self.setup.gravity.is_some() && !reshaped.is_empty() {
             self.forest.fell(&self.space, &reshaped);
             Step::new(self.context(&after, &after)).replant()?;

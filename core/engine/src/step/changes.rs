@@ -31,7 +31,7 @@ pub(super) struct Changes {
 impl Changes {
     /// The rows of a species that start a step now.
     pub fn starting<'a>(&self, active: Option<&'a Active>, species: Species) -> Cow<'a, [u32]> {
-        let mut rows = Cow::from(active.map_or(&[][..], |active| &active.rows()[species.index()]));
+        let mut rows = Cow::from(active.map_or(&[][..], |active| &*active.rows()[species.index()]));
         if let more @ [_, ..] = &self.joined[species.index()][..] {
             rows.to_mut().extend(more);
             rows.to_mut().sort();

@@ -78,6 +78,31 @@ impl<'a, 's> Crew<'a, 's> {
         self.graph.wait_polling(tasks, || self.carry_messages())
     }
 
+    /// Does a little work on each of many items, several to a task, and gives the results in their order.
+    pub fn map<T: Send + 's, R: Send + 's>(
+        &self,
+        label: &'static str,
+        items: Vec<T>,
+        work: impl Fn(T) -> R + Copy + Send + 's,
+    ) -> Result<Vec<R>> {
+        const PER_TASK: usize = 16;
+        if items.len() <= PER_TASK {
+            return Ok(items.into_iter().map(work).collect());
+        }
+        let results: Arc<[Mutex<Vec<R>>]> =
+            (0..items.len().div_ceil(PER_TASK)).map(|_| Mutex::default()).collect();
+        let mut items = items.into_iter();
+        let add = |index: usize| {
+            let (some, results): (Vec<_>, _) = (items.by_ref().take(PER_TASK).collect(), results.clone());
+            self.graph.add(Task::new(label), move || {
+                *results[index].lock() = some.into_iter().map(work).collect();
+                Ok(())
+            })
+        };
+        self.wait(&(0..results.len()).map(add).collect::<Vec<_>>())?;
+        Ok(results.iter().flat_map(|some| std::mem::take(&mut *some.lock())).collect())
+    }
+
     pub fn all_gather<T: Pod>(&self, values: &[T]) -> Vec<T> {
         self.ranks.all_gather(values, &mut || self.idle())
     }

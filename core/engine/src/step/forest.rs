@@ -7,6 +7,7 @@ use apus_cells::Branch;
 use apus_gravity::{BlockTree, Summary, TopTree};
 use bytemuck::{Pod, Zeroable};
 use parking_lot::{Mutex, RwLock};
+use rayon::prelude::*;
 
 use crate::space::Space;
 
@@ -65,14 +66,18 @@ impl Forest {
 
     /// Frees the positions of a step, and the proxies.
     pub fn end_step(&mut self, space: &Space) {
-        for block in self.touched.get_mut().drain(..) {
-            let tree = &mut self.trees[block as usize];
-            if space.is_mine(block) {
-                tree.get_mut().into_iter().for_each(|tree| tree.forget_positions());
-            } else {
-                tree.take();
-            }
-        }
+        let taken = self
+            .touched
+            .get_mut()
+            .drain(..)
+            .filter_map(|block| Some((block, self.trees[block as usize].take()?)));
+        let forget = |(block, mut tree): (u32, Box<BlockTree>)| {
+            tree.forget_positions();
+            space.is_mine(block).then_some((block, tree))
+        };
+        let kept: Vec<_> =
+            taken.collect::<Vec<_>>().into_par_iter().with_min_len(64).filter_map(forget).collect();
+        kept.into_iter().for_each(|(block, tree)| self.trees[block as usize] = tree.into());
     }
 
     /// Takes out the trees that the step at the next tick renews: those of its active blocks, or `all`.

@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use rayon::prelude::*;
 
 use super::crew::Crew;
-use super::{Step, Workspace, wake};
+use super::{Rows, Step, Workspace, wake};
 use crate::Result;
 use crate::setup::{Gas, Pass};
 use crate::space::motion::fill_by_bin;
@@ -25,10 +25,13 @@ pub(super) const SPREAD_LIMIT: f64 = 64.0;
 /// Targets of one block that are dealt with together.
 pub(super) struct Batch {
     pub block: u32,
-    pub rows: Vec<u32>,
+    pub rows: Rows,
     /// One for each row in the density pass; else none.
     trials: Vec<Trial>,
 }
+
+/// Some columns of some rows of a block.
+pub(super) type Delayed = (u32, Rows, Packet);
 
 /// What the tasks of a pass leave behind.
 #[derive(Default)]
@@ -36,11 +39,11 @@ pub(super) struct Results {
     /// Batches that have outgrown the proxies at hand.
     postponed: Mutex<Vec<Batch>>,
     /// The delayed columns of some rows of a block.
-    delayed: Mutex<Vec<(u32, Vec<u32>, Packet)>>,
+    delayed: Mutex<Vec<Delayed>>,
 }
 
 impl Batch {
-    pub fn new(block: u32, rows: Vec<u32>) -> Self {
+    pub fn new(block: u32, rows: Rows) -> Self {
         Self { block, rows, trials: Vec::new() }
     }
 
@@ -48,7 +51,7 @@ impl Batch {
         let count = self.rows.len();
         let middle = if count > GROUP { (count / 2).next_multiple_of(GROUP) } else { count / 2 };
         let trials = self.trials.split_off(middle.min(self.trials.len()));
-        Self { block: self.block, rows: self.rows.split_off(middle), trials }
+        Self { block: self.block, rows: self.rows.to_mut().split_off(middle).into(), trials }
     }
 
     /// How far the stage must reach for one target.
@@ -76,8 +79,9 @@ impl Step<'_> {
     /// Runs a pass for all active gas, and returns when its results are in the blocks. Collective.
     pub(super) fn run_pass<'s>(&'s self, crew: &Crew<'_, 's>, pass: &'s Pass) -> Result<()> {
         let with_gas = || self.active.iter().filter(|active| !active.gas().is_empty());
-        let mut batches: Vec<_> =
-            with_gas().map(|active| Batch::new(active.block, active.gas().to_vec())).collect();
+        let mut batches: Vec<_> = with_gas()
+            .map(|active| Batch::new(active.block, active.rows()[Species::Gas.index()].clone()))
+            .collect();
         let is_density = pass.stage == Some(Stage::Density);
         loop {
             self.run_batches(crew, pass, batches)?;
@@ -88,27 +92,30 @@ impl Step<'_> {
             }
         }
 
-        self.write_delayed(Species::Gas, &pass.delayed, std::mem::take(&mut *self.passes.delayed.lock()));
+        self.write_delayed(crew, Species::Gas, &pass.delayed, &self.passes.delayed)?;
         self.expire(|column| pass.transfer.writes.contains(column) || pass.delayed.contains(column));
         if is_density {
-            self.publish_supports(crew, &with_gas().map(|active| active.block).collect::<Vec<_>>());
+            self.publish_supports(crew, with_gas().map(|active| active.block).collect())?;
         }
         Ok(())
     }
 
     /// Writes back the columns that were held back while neighbours were being read.
-    pub(super) fn write_delayed(
-        &self,
+    pub(super) fn write_delayed<'s>(
+        &'s self,
+        crew: &Crew<'_, 's>,
         species: Species,
-        columns: &[Column],
-        delayed: Vec<(u32, Vec<u32>, Packet)>,
-    ) {
-        delayed.par_iter().with_min_len(32).for_each(|(block, rows, packet)| {
+        columns: &'s [Column],
+        delayed: &Mutex<Vec<Delayed>>,
+    ) -> Result<()> {
+        let delayed = std::mem::take(&mut *delayed.lock());
+        let write = move |(block, rows, packet): Delayed| {
             let frame = &mut self.workspaces.get().frame;
             frame.reshape(&self.setup.layout(species).frame, rows.len());
-            frame.unpack(0, packet, columns);
-            frame.scatter(self.space.write(*block).table_mut(species), rows, columns);
-        });
+            frame.unpack(0, &packet, columns);
+            frame.scatter(self.space.write(block).table_mut(species), &rows, columns);
+        };
+        crew.map("write-back", delayed, write).map(drop)
     }
 
     /// Fetches what the batches need from other ranks, and runs a task for each. Collective.
@@ -157,7 +164,8 @@ impl Step<'_> {
             } else if let Some(stage) = pass.stage {
                 open.extend(self.run_loops(pass, stage, batch, workspace)?);
             } else {
-                self.marks.lock().extend(wake::Marks::find(self, &batch, workspace));
+                let marks = wake::Marks::find(self, &batch, workspace);
+                self.marks.lock().extend(marks);
             }
         }
         Ok(())
@@ -232,7 +240,8 @@ impl Step<'_> {
             &pass.transfer.writes,
         );
         if !pass.delayed.is_empty() {
-            self.passes.delayed.lock().push((batch.block, batch.rows, frame.pack(None, &pass.delayed)));
+            let packet = frame.pack(None, &pass.delayed);
+            self.passes.delayed.lock().push((batch.block, batch.rows, packet));
         }
         Ok(unsolved)
     }
@@ -300,9 +309,9 @@ impl Step<'_> {
     }
 
     /// Lets searches know how far the new smoothing lengths reach. Collective.
-    fn publish_supports(&self, crew: &Crew<'_, '_>, blocks: &[u32]) {
+    fn publish_supports<'s>(&'s self, crew: &Crew<'_, 's>, blocks: Vec<u32>) -> Result<()> {
         let gas = self.gas();
-        let measure = |&block: &u32| {
+        let measure = move |block: u32| {
             let contents = &mut *self.space.write(block);
             contents.leaves.measure_supports(
                 &contents.particles[Species::Gas.index()],
@@ -311,7 +320,7 @@ impl Step<'_> {
             );
             [block, contents.leaves.support().to_bits()]
         };
-        let supports = crew.all_gather(&blocks.par_iter().with_min_len(32).map(measure).collect::<Vec<_>>());
+        let supports = crew.all_gather(&crew.map("write-back", blocks, measure)?);
         let (tree, mut summaries) = (&self.space.tree, self.space.summaries.write());
         for [block, support] in supports {
             let summary = *summaries.get(tree, block as usize);
@@ -321,6 +330,7 @@ impl Step<'_> {
                 crate::space::Summary { support: f32::from_bits(support), ..summary },
             );
         }
+        Ok(())
     }
 }
 

@@ -15,8 +15,9 @@ mod talk;
 mod time_step;
 mod wake;
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::sync::OnceLock;
+use std::sync::{LazyLock, OnceLock};
 
 use apus_abi::declarations::Species;
 use apus_abi::plan::Stage;
@@ -56,17 +57,20 @@ pub struct Workspace {
     gravity: apus_gravity::Workspace,
 }
 
+/// Ascending rows of a table.
+type Rows = Cow<'static, [u32]>;
+
 /// A block of this rank in which steps end now.
 struct Active {
     block: u32,
-    rows: OnceLock<[Vec<u32>; Species::COUNT]>,
+    rows: OnceLock<[Rows; Species::COUNT]>,
     /// Where the collisionless particles have crossed lightcones.
     sightings: Mutex<Vec<Sighting>>,
 }
 
 impl Active {
     /// The active rows of each species, once the block has been prepared.
-    fn rows(&self) -> &[Vec<u32>; Species::COUNT] {
+    fn rows(&self) -> &[Rows; Species::COUNT] {
         self.rows.get().expect("a prepared block")
     }
 
@@ -250,14 +254,14 @@ impl<'a> Step<'a> {
                 let workspace = &mut *self.workspaces.get();
                 let contents =
                     self.space.read_predicted(block, self.setup, self.before, &mut workspace.scratch)?;
-                let mut rows: [Vec<u32>; Species::COUNT] = Default::default();
+                let mut rows: [Rows; Species::COUNT] = Default::default();
                 for (species, table) in contents.tables().filter(|_| active.is_some()) {
                     let bins = table.get::<u8>(self.setup.columns(species).bin);
-                    rows[species.index()] = rows_where(bins, |bin| bin <= highest);
+                    rows[species.index()] = active_rows(bins, highest);
                 }
                 drop(contents);
                 if with_gravity {
-                    self.renew_tree(block, rows.iter().map(Vec::len).sum(), workspace);
+                    self.renew_tree(block, rows.iter().map(|rows| rows.len()).sum(), workspace);
                 }
                 active.iter().for_each(|active| _ = active.rows.set(std::mem::take(&mut rows)));
                 Ok(())
@@ -290,6 +294,19 @@ impl<'a> Step<'a> {
         frame.zero(&program.scratch);
         let outcome = program.run_hooks(&self.before.epoch, frame);
         outcome.map_err(|fault| self.setup.blame(species, frame, self.before, fault))
+    }
+}
+
+/// When all rows are active, as in the largest steps, their list takes no memory.
+fn active_rows(bins: &[Bin], highest: Bin) -> Rows {
+    static ALL: LazyLock<Vec<u32>> = LazyLock::new(|| (0..1 << 12).collect());
+    match ALL.get(..bins.len()).filter(|_| bins.iter().fold(0, |longest, &bin| bin.max(longest)) <= highest) {
+        Some(all) => all.into(),
+        None => {
+            let mut rows = rows_where(bins, |bin| bin <= highest);
+            rows.shrink_to_fit();
+            rows.into()
+        }
     }
 }
 

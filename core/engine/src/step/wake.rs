@@ -7,7 +7,6 @@ use apus_lanes::GROUP;
 use apus_neighbours::Group;
 use apus_tasks::{Task, TaskId};
 use bytemuck::{Pod, Zeroable};
-use rayon::prelude::*;
 
 use super::crew::Crew;
 use super::hydro::Batch;
@@ -80,8 +79,8 @@ impl Step<'_> {
         if let Some(pass) = pass {
             let bin = self.setup.columns(Species::Gas).bin;
             self.expire(|column| *column == bin);
-            let wakers = busy.par_iter().with_min_len(32).filter_map(|&block| self.possible_wakers(block));
-            self.run_batches(crew, pass, wakers.collect())?;
+            let wakers = crew.map("wake-up", busy.clone(), |block| self.possible_wakers(block))?;
+            self.run_batches(crew, pass, wakers.into_iter().flatten().collect())?;
         }
 
         let mut marks = std::mem::take(&mut *self.marks.lock());
@@ -133,6 +132,6 @@ impl Step<'_> {
             active.iter().copied().filter(|&row| may_wake(row, self.before.tick > 0)).collect();
         rows.extend(synchronised.into_iter().flatten().filter(|&row| may_wake(row, false)));
         rows.sort();
-        (!rows.is_empty()).then(|| Batch::new(block, rows))
+        (!rows.is_empty()).then(|| Batch::new(block, rows.into()))
     }
 }

@@ -2,7 +2,7 @@
 
 use apus_abi::declarations::Species;
 use apus_abi::populations::{Contact, Place};
-use apus_cells::{Column, Packet, Table};
+use apus_cells::{Column, Table};
 use apus_host::{Conversation, Turns};
 use apus_lanes::GROUP;
 use apus_neighbours::{Group, Iteration, Region, Smoothing, Trial};
@@ -14,7 +14,7 @@ use crate::Result;
 use crate::setup::{Pass, Search, Talk};
 use crate::space::motion::{locate, set_triples};
 use crate::step::crew::Crew;
-use crate::step::hydro::{COVER, SPREAD_LIMIT};
+use crate::step::hydro::{COVER, Delayed, SPREAD_LIMIT};
 use crate::step::{Active, Step, Workspace};
 use crate::wire::{Put, Take};
 
@@ -37,7 +37,7 @@ pub struct Results {
     /// Parties that have outgrown the proxies at hand.
     postponed: Mutex<Vec<Party>>,
     /// What some rows of a block have become. It is held back, since they may be neighbours too.
-    delayed: Mutex<Vec<(u32, Vec<u32>, Packet)>>,
+    delayed: Mutex<Vec<Delayed>>,
 }
 
 /// Some surveyors of one block, with their neighbours. The IDs of the contacts are filled in last.
@@ -90,8 +90,8 @@ impl<'a> Step<'a> {
         };
         let surveying = Surveying { step: self, conversation, talk, smoothing };
         let parties =
-            self.active.par_iter().with_min_len(16).filter_map(|active| surveying.party(active).transpose());
-        let mut parties = parties.collect::<Result<Vec<_>>>()?;
+            crew.map("survey", self.active.iter().collect(), move |active| surveying.party(active))?;
+        let mut parties = parties.into_iter().filter_map(Result::transpose).collect::<Result<Vec<_>>>()?;
         loop {
             surveying.run(crew, parties)?;
             parties = std::mem::take(&mut *self.surveys.postponed.lock());
@@ -100,9 +100,7 @@ impl<'a> Step<'a> {
             }
         }
 
-        let (species, writes) = (conversation.species(), &talk.transfers[0].writes);
-        self.write_delayed(species, writes, std::mem::take(&mut *self.surveys.delayed.lock()));
-        Ok(())
+        self.write_delayed(crew, conversation.species(), &talk.transfers[0].writes, &self.surveys.delayed)
     }
 }
 
@@ -319,7 +317,8 @@ impl<'s, 'a> Surveying<'s, 'a> {
 
         let survey = |frame: &mut Table| conversation.survey(&step.before.epoch, frame, &turns, neighbours);
         step.take_turns(&conversation.rounds[0], block, &rows, frame, survey)?;
-        step.surveys.delayed.lock().push((block, rows, frame.pack(None, &transfer.writes)));
+        let packet = frame.pack(None, &transfer.writes);
+        step.surveys.delayed.lock().push((block, rows.into(), packet));
         Ok(())
     }
 
