@@ -16,6 +16,10 @@ pub fn install(setup: &mut Setup, law: &Law) {
     let entropy = setup.need(services::ENTROPY_FROM_ENERGY);
     law::read_initial_energies(setup);
     setup.hook(Species::Gas, Stage::Initialise, Begin);
+    if setup.run().has_entropy_in_initial_conditions() {
+        let energy = setup.need(services::ENERGY_FROM_ENTROPY);
+        setup.hook(Species::Gas, Stage::Start, FromEntropy(energy));
+    }
     setup.hook(Species::Gas, Stage::Predict, Predict(law.clone()));
     setup.hook(Species::Gas, Stage::ToEnergy, Lend);
     setup.hook(Species::Gas, Stage::FromEnergy, TakeBack);
@@ -46,6 +50,29 @@ impl Hook for Begin {
 
     #[inline(always)]
     fn apply<L: Lanes>(&self, _: &Now, gas: &mut Begun<L>) {
+        gas.kicked_energy = gas.internal_energy;
+    }
+}
+
+/// Until there is a density, the entropy of the initial conditions stands in for the energy.
+struct FromEntropy(Link<2, 1>);
+
+#[derive(View)]
+struct Converted<L: Lanes> {
+    density: Real<L>,
+    #[update]
+    internal_energy: Real<L>,
+    #[write]
+    kicked_energy: Real<L>,
+}
+
+impl Hook for FromEntropy {
+    type Fields<L: Lanes> = Converted<L>;
+
+    #[inline(always)]
+    fn apply<L: Lanes>(&self, now: &Now, gas: &mut Converted<L>) {
+        let [energy] = self.0.call(now, [gas.density, gas.internal_energy]);
+        gas.internal_energy = energy.max(now.minimal_energy());
         gas.kicked_energy = gas.internal_energy;
     }
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use crate::error::Result;
-use crate::schema::{Condition, Key, Reader, Setting, SwiftForm, key, section};
+use crate::schema::{Condition, Key, Reader, Setting, SwiftForm, choice, key, section};
 
 /// Not the table's mere presence, since the cosmology presets put their spectrum in it.
 const GENERATED: Condition = Condition {
@@ -13,6 +13,8 @@ const GENERATED: Condition = Condition {
         given("box_size") || given("particles_per_side")
     },
 };
+const FROM_FILE: Condition =
+    Condition { text: "with a `file`", holds: |reader, key| !(GENERATED.holds)(reader, key) };
 const FITTED: Condition = Condition {
     text: "without `spectrum_file`",
     holds: |reader, key| reader.value(&key.sibling("spectrum_file")).is_none(),
@@ -41,6 +43,22 @@ pub enum Spectrum {
     Table(PathBuf),
 }
 
+choice! {
+    /// What the particles of one of a file's types become.
+    pub enum TypeSpecies {
+        /// Dark matter.
+        DarkMatter = "dark-matter",
+        /// Further collisionless matter: with cosmology, the heavy particles around a zoom region.
+        Background = "background",
+        /// Stars.
+        Stars = "stars",
+        /// Black holes.
+        BlackHoles = "black-holes",
+        /// Nothing: they are left out.
+        None = "none",
+    }
+}
+
 section! {
     /// The particles at the start.
     pub struct InitialConditions {
@@ -53,10 +71,23 @@ section! {
             })
             .swift("periodic")
             .swift_required(),
-        /// The file has Gadget's factors of h, as in Mpc/h: remove them.
-        remove_h_factors: bool = key().default(false).swift("cleanup_h_factors"),
-        /// The file has Gadget's velocities: multiply them by √a.
-        remove_velocity_factors: bool = key().default(false).swift("cleanup_velocity_factors"),
+        /// Replaces the file's box: one side, or one for each axis. 0 means open space.
+        box_size: Option<Vec<f64>> = key().unit("L").at_least(0.0).when(FROM_FILE),
+        /// What the file's type 2, Gadget's disc, becomes; `background` if not given.
+        type_2: Option<TypeSpecies> = key().when(FROM_FILE),
+        /// What its type 3, Gadget's bulge and SWIFT's sinks, becomes. If not given: `background` in a file of
+        /// Gadget's, else `none`.
+        type_3: Option<TypeSpecies> = key().when(FROM_FILE),
+        /// What its type 4 becomes; `stars` if not given.
+        type_4: Option<TypeSpecies> = key().when(FROM_FILE),
+        /// What its type 5 becomes. If not given: `black-holes`, but `background` in a file of Gadget's when no
+        /// black-hole model is on.
+        type_5: Option<TypeSpecies> = key().when(FROM_FILE),
+        /// The file has Gadget's factors of h, as in Mpc/h: remove them. If not given: whether it is a file of
+        /// Gadget's.
+        remove_h_factors: Option<bool> = key().swift("cleanup_h_factors").swift_default(false),
+        /// The file has Gadget's velocities: multiply them by √a. If not given: whether it is a file of Gadget's.
+        remove_velocity_factors: Option<bool> = key().swift("cleanup_velocity_factors").swift_default(false),
         /// Number the particles from 1 instead of reading their IDs.
         remap_ids: bool = key().default(false).swift("remap_ids"),
         /// Split each dark matter particle into dark matter and gas.

@@ -41,7 +41,7 @@ pub struct Outline {
     pub box_size: Option<[f64; 3]>,
     /// The number of particles of each species at the start.
     pub counts: [u64; Species::COUNT],
-    /// Whether the gas came with its scheme's own thermal variable.
+    /// Whether the gas came with entropies in place of energies.
     pub entropy_flag: bool,
 }
 
@@ -170,7 +170,7 @@ impl Setup {
         if config.initial_conditions.periodic {
             let Some(sides) = outline.box_size else {
                 refuse!(
-                    "a periodic run needs a box, but the initial conditions give no BoxSize; add one, or set `periodic` to false"
+                    "a periodic run needs a box, but the initial conditions give no BoxSize; give `initial_conditions.box_size`, or set `periodic` to false"
                 )
             };
             period[..outline.dimension].copy_from_slice(&sides[..outline.dimension]);

@@ -77,7 +77,7 @@ pub fn weigh(
         let both = format!("the particles give {name} = {found:.6}, and the cosmology {expected:.6}");
         if (found - expected).abs() > OMEGA_TOLERANCE {
             refuse!(
-                "{both}; correct the density parameters or the units, or set `initial_conditions.remove_h_factors` if the file has Gadget's h"
+                "{both}; correct the density parameters or the units, or set `initial_conditions.remove_h_factors` (InitialConditions:cleanup_h_factors) to whether the file has Gadget's h"
             );
         }
         observer.note(&both);

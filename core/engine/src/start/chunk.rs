@@ -13,6 +13,9 @@ use crate::time::Present;
 /// The dataset of the physical energy per mass. The field that it fills also takes an initial temperature.
 pub const ENERGY_DATASET: &str = "InternalEnergy";
 
+/// How far single precision can put a particle outside the box, as a fraction of its side.
+const ROUNDING: f64 = 1e-6;
+
 /// What every particle starts with, in internal units.
 #[derive(Clone, Debug)]
 pub struct Chunk {
@@ -81,17 +84,23 @@ pub fn check_invented_gas(setup: &Setup) -> Result<()> {
     Ok(())
 }
 
-/// Applies the last settings to a freshly read table, and checks its values.
-pub fn finish(setup: &Setup, present: &Present, species: Species, table: &mut Table) -> Result<()> {
+/// Applies the last settings to a freshly read table, and checks its values. Returns how many particles were
+/// brought into the box.
+pub fn finish(setup: &Setup, present: &Present, species: Species, table: &mut Table) -> Result<u64> {
     let (columns, layout, given) =
         (setup.columns(species), setup.layout(species), &setup.config.initial_conditions);
+    let mut was_outside = vec![false; table.len()];
     for axis in 0..3 {
-        if axis < setup.outline.dimension {
-            let place =
-                |position: &mut f64| *position = wrap(*position + given.shift[axis], setup.period[axis]);
-            table.get_mut(columns.position[axis]).iter_mut().for_each(place);
-        } else {
+        if axis >= setup.outline.dimension {
             table.zero(&[columns.position[axis], columns.velocity[axis]]);
+            continue;
+        }
+        for (position, was_outside) in
+            table.get_mut::<f64>(columns.position[axis]).iter_mut().zip(&mut was_outside)
+        {
+            let shifted = *position + given.shift[axis];
+            *position = bring_inside(setup, axis, shifted);
+            *was_outside |= *position != shifted;
         }
     }
     if let Some(gas) = setup.gas_if(species) {
@@ -130,7 +139,18 @@ pub fn finish(setup: &Setup, present: &Present, species: Species, table: &mut Ta
         }
     }
     table.pad(layout.kept.columns());
-    check_values(setup, species, table).map_err(|fault| setup.blame(species, table, present, fault))
+    check_values(setup, species, table).map_err(|fault| setup.blame(species, table, present, fault))?;
+    Ok(was_outside.into_iter().map(u64::from).sum())
+}
+
+/// Wraps a coordinate into a periodic box, or undoes the rounding that has put it outside an open one.
+fn bring_inside(setup: &Setup, axis: usize, coordinate: f64) -> f64 {
+    match setup.outline.box_size.filter(|_| setup.period[axis] == 0.0).map(|sides| sides[axis]) {
+        Some(side) if (-ROUNDING..=1.0 + ROUNDING).contains(&(coordinate / side)) => {
+            coordinate.clamp(0.0, side.next_down())
+        }
+        _ => wrap(coordinate, setup.period[axis]),
+    }
 }
 
 fn check_values(setup: &Setup, species: Species, table: &Table) -> std::result::Result<(), Fault> {
@@ -145,8 +165,7 @@ fn check_values(setup: &Setup, species: Species, table: &Table) -> std::result::
             .box_size
             .filter(|sides| !(0..3).all(|axis| (0.0..sides[axis]).contains(&position[axis])))
         {
-            let remedy =
-                "move the particles with `initial_conditions.shift`, or give a BoxSize of 0 for open space";
+            let remedy = "move the particles with `initial_conditions.shift`, or set `initial_conditions.box_size`, to 0 for open space";
             return fault(
                 row,
                 format!("it is at {position:?}, outside the box from the origin to {sides:?}; {remedy}"),

@@ -11,107 +11,53 @@ use apus_host::Field;
 use apus_io::{InitialConditions, MetadataGroup, Number};
 use apus_ranks::Ranks;
 
-use super::chunk::{Chunk, initial_energy, is_thermal};
-use crate::error::refuse;
+use super::chunk::{Chunk, ENERGY_DATASET, initial_energy, is_thermal};
+use super::conventions::{self, Conversion, LENGTH, MASS};
+use super::ids::{self, Numbering};
+use super::types::{self, Loaded};
 use crate::setup::{Outline, Setup};
 use crate::{Observer, Result};
 
-const LENGTH: Dimensions = Dimensions { length: 1.0, ..Dimensions::NONE };
-const MASS: Dimensions = Dimensions { mass: 1.0, ..Dimensions::NONE };
-const VELOCITY: Dimensions = Dimensions { length: 1.0, time: -1.0, ..Dimensions::NONE };
 const SMOOTHING_LENGTH_DATASETS: [&str; 2] = ["SmoothingLength", "SmoothingLengths"];
-/// The order in which particles are numbered when their IDs are not read.
-const NUMBERING: [Species; 6] = [
-    Species::DarkMatter,
-    Species::Gas,
-    Species::Sinks,
-    Species::Stars,
-    Species::BlackHoles,
-    Species::Neutrinos,
-];
+const ENERGY_DATASETS: [&str; 2] = [ENERGY_DATASET, "InternalEnergies"];
+const ENTROPY_DATASETS: [&str; 2] = ["Entropy", "Entropies"];
 
 pub struct File {
     reader: InitialConditions,
     /// The particles that are loaded, before any splitting or replication.
     pub outline: Outline,
+    types: Vec<Loaded>,
     units: Conversion,
-    reads_ids: bool,
 }
 
-/// From the file's units and conventions to the run's.
-struct Conversion {
-    file: apus_io::UnitSystem,
-    internal: apus_io::UnitSystem,
-    /// h, if the file's values carry its powers.
-    hubble: f64,
-}
-
-impl Conversion {
-    fn factor(&self, dimensions: &Dimensions) -> f64 {
-        self.file.factor_to(&self.internal, dimensions)
-            * libm::pow(self.hubble, -(dimensions.mass + dimensions.length + dimensions.time))
-    }
-}
-
-/// Why a species is left out of a run, if it is.
-fn reason_to_skip(species: Species, config: &Config) -> Option<&'static str> {
-    let has_gravity = config.gravity.is_some() || config.physics.has("potential");
-    match species {
-        Species::Gas => config.hydro.is_none().then_some("hydrodynamics is off"),
-        Species::Sinks => Some("Apus has no model for them"),
-        Species::Stars => (!config.physics.stars).then_some("`physics.stars` (--stars) is off"),
-        Species::BlackHoles => (!config.physics.black_hole_particles)
-            .then_some("`physics.black_hole_particles` (--black-holes) is off"),
-        _ => (!has_gravity).then_some("no gravity is on"),
-    }
+/// A field of a model, the dataset that fills it, and what the values are multiplied by.
+struct Input<'a> {
+    field: &'a Field,
+    dataset: &'a str,
+    factor: f64,
 }
 
 impl File {
     pub fn open(path: &Path, config: &Config, observer: &mut dyn Observer) -> Result<Self> {
         let mut reader = InitialConditions::open(path)?;
         reader.take_notes().iter().for_each(|note| observer.note(note));
-        let (header, given, internal) =
-            (reader.header(), &config.initial_conditions, config.units.factors().into());
-        if let Some((redshift, cosmology)) =
-            header.redshift.filter(|&redshift| redshift != 0.0).zip(config.cosmology.as_ref())
-        {
-            let expected = 1.0 / cosmology.scale_factor_begin - 1.0;
-            if (redshift - expected).abs() >= 1e-3 * redshift.abs() {
-                refuse!(
-                    "{} is at redshift {redshift}, but the run starts at {expected}; set `cosmology.scale_factor_begin` (Cosmology:a_begin) to {}",
-                    path.display(),
-                    1.0 / (1.0 + redshift)
-                );
-            }
-        }
-        let hubble =
-            config.cosmology.as_ref().filter(|_| given.remove_h_factors).map_or(1.0, |cosmology| cosmology.h);
-        let units = Conversion { file: header.units.unwrap_or(internal), internal, hubble };
+        reader.take_warnings().iter().for_each(|text| observer.warn(&format!("{}: {text}", path.display())));
+        let header = reader.header();
+        conventions::check_epoch(path, header, config, observer)?;
+        let units = Conversion::new(path, header, config, observer)?;
+        let box_size = conventions::box_size(header, &units, config, observer)?;
+        let types = types::choose(path, header, config, observer);
+        let mut counts = [0; Species::COUNT];
+        types.iter().for_each(|loaded| counts[loaded.species.index()] += loaded.count);
 
-        let mut counts = header.counts;
-        for species in Species::ALL.into_iter().filter(|species| header.counts[species.index()] > 0) {
-            if let Some(reason) = reason_to_skip(species, config) {
-                let count = std::mem::take(&mut counts[species.index()]);
-                observer.warn(&format!(
-                    "{}: its {count} {} particles are left out, because {reason}",
-                    path.display(),
-                    species.name()
-                ));
-            }
+        let has_any = |names: [&str; 2]| names.iter().any(|name| reader.has(Species::Gas, name));
+        let entropy_flag = config.hydro.as_ref().is_some_and(|hydro| hydro.initial_temperature == 0.0)
+            && (header.entropy_flag || !has_any(ENERGY_DATASETS) && has_any(ENTROPY_DATASETS));
+        if entropy_flag {
+            observer.note("the gas has entropies in place of energies: taking them as P/rho^gamma");
         }
-        let has_ids = Species::ALL
-            .into_iter()
-            .all(|species| counts[species.index()] == 0 || reader.has(species, "ParticleIDs"));
-        if !has_ids && !given.remap_ids {
-            observer.note(&format!(
-                "{}: ParticleIDs are missing, so all particles are numbered from 1",
-                path.display()
-            ));
-        }
-        let box_size = header.box_size.map(|sides| sides.map(|side| side * units.factor(&LENGTH)));
-        let outline =
-            Outline { dimension: header.dimension, box_size, counts, entropy_flag: header.entropy_flag };
-        Ok(Self { reader, outline, units, reads_ids: has_ids && !given.remap_ids })
+        let outline = Outline { dimension: header.dimension, box_size, counts, entropy_flag };
+        Ok(Self { reader, outline, types, units })
     }
 
     pub fn metadata(
@@ -124,39 +70,62 @@ impl File {
         Ok(group)
     }
 
-    fn species(&self) -> impl Iterator<Item = Species> + use<> {
-        let counts = self.outline.counts;
-        Species::ALL.into_iter().filter(move |species| counts[species.index()] > 0)
+    fn inputs<'a>(&self, setup: &'a Setup, loaded: &Loaded) -> Vec<Input<'a>> {
+        let is_replaced = |field: &Field| is_thermal(field) && initial_energy(setup).is_some();
+        let fields = setup.layout(loaded.species).fields.iter();
+        let read = fields.filter(|field| !field.info.inputs.is_empty() && !is_replaced(field));
+        read.filter_map(|field| self.input(setup, loaded.kind, field)).collect()
     }
 
-    /// The models' fields that the file fills, each with its dataset.
-    fn inputs<'a>(&self, setup: &'a Setup, species: Species) -> impl Iterator<Item = (&'a Field, &'a str)> {
-        let replaced = initial_energy(setup).is_some();
-        setup.layout(species).fields.iter().filter(move |field| !(replaced && is_thermal(field))).filter_map(
-            move |field| {
-                let present = field.info.inputs.iter().find(|dataset| self.reader.has(species, dataset));
-                Some((
-                    field,
-                    present.or(field.info.inputs.first().filter(|_| field.info.input_required))?.as_str(),
-                ))
-            },
-        )
+    /// A field is also filled from the dataset that it is written to, so that a snapshot can start a run.
+    fn input<'a>(&self, setup: &Setup, kind: Species, field: &'a Field) -> Option<Input<'a>> {
+        let (info, holds_entropy) = (&field.info, is_thermal(field) && self.outline.entropy_flag);
+        let entropies = ENTROPY_DATASETS.into_iter().filter(|_| holds_entropy);
+        let mut names = info.inputs.iter().chain(&info.output).map(String::as_str).chain(entropies);
+        let required = info.input_required.then_some(info.inputs[0].as_str());
+        let dataset = names.find(|name| self.reader.has(kind, name)).or(required)?;
+        let factor = if holds_entropy {
+            let (mass, length) = (1.0 - setup.gamma, 3.0 * setup.gamma - 1.0);
+            self.units.factor(&Dimensions { mass, length, time: -2.0, ..Dimensions::NONE })
+        } else if is_thermal(field) && dataset != ENERGY_DATASET {
+            // The energies of snapshots are comoving, and those of initial conditions physical.
+            let a = self.reader.header().scale_factor.unwrap_or(1.0);
+            self.units.factor(&field.dimensions) * libm::pow(a, field.dimensions.scale_factor)
+        } else {
+            self.units.factor(&field.dimensions)
+        };
+        Some(Input { field, dataset, factor })
+    }
+
+    /// The mass at which a type that has none fills a periodic box to the cosmology's density.
+    fn implied_mass(&self, setup: &Setup, loaded: &Loaded) -> Option<f64> {
+        let lacks_mass = setup.config.initial_conditions.periodic && !self.reader.has(loaded.kind, "Masses");
+        let cosmology = setup.clock.cosmology.as_ref().filter(|_| lacks_mass)?;
+        let (omegas, counts) = (cosmology.parameters(), self.reader.header().counts);
+        let omega = match (loaded.kind, counts) {
+            (Species::DarkMatter, [0, _, 0, 0, 0, 0, _]) => omegas.omega_cdm + omegas.omega_b,
+            (Species::DarkMatter, [_, _, 0, 0, 0, 0, _]) => omegas.omega_cdm,
+            (Species::Gas, [_, dark, 0, 0, 0, 0, _]) if dark > 0 => omegas.omega_b,
+            _ => return None,
+        };
+        Some(omega * cosmology.critical_density_0() * self.outline.volume() / loaded.count as f64)
     }
 
     pub fn check(&self, setup: &Setup) -> Result<()> {
-        for species in self.species() {
-            let basics = [("Coordinates", 3), ("Velocities", 3), ("Masses", 1)]
+        for loaded in &self.types {
+            let mut datasets = vec![("Coordinates", 3), ("Velocities", 3)];
+            datasets.extend(self.implied_mass(setup, loaded).is_none().then_some(("Masses", 1)));
+            datasets.extend(
+                self.inputs(setup, loaded).iter().map(|input| (input.dataset, input.field.info.components)),
+            );
+            datasets
                 .into_iter()
-                .chain(self.reads_ids.then_some(("ParticleIDs", 1)));
-            for (dataset, components) in basics
-                .chain(self.inputs(setup, species).map(|(field, dataset)| (dataset, field.info.components)))
-            {
-                self.reader.check(species, dataset, components)?;
-            }
+                .try_for_each(|(name, components)| self.reader.check(loaded.kind, name, components))?;
         }
         Ok(())
     }
 
+    /// Collective.
     pub fn read(
         &mut self,
         setup: &Setup,
@@ -164,71 +133,78 @@ impl File {
         observer: &mut dyn Observer,
         keep: &mut dyn FnMut(Species, Table),
     ) -> Result<()> {
-        for species in self.species() {
+        let numbering = ids::choose(&self.reader, &self.types, &setup.config, ranks, observer)?;
+        for loaded in &self.types {
+            let (kind, species, inputs) = (loaded.kind, loaded.species, self.inputs(setup, loaded));
+            self.note_assumptions(setup, loaded, &inputs, observer);
             let lengths =
-                SMOOTHING_LENGTH_DATASETS.into_iter().find(|dataset| self.reader.has(species, dataset));
-            if species == Species::Gas && lengths.is_none() {
-                observer.note(
-                    "the initial conditions have no smoothing lengths, so they are found from the positions",
-                );
-            }
-            for rows in super::share(self.outline.counts[species.index()], ranks) {
-                let mut table = self.chunk(&setup.config, species, rows.clone())?.to_table(setup)?;
-                let mut part = Part { file: self, species, rows, table: &mut table };
+                SMOOTHING_LENGTH_DATASETS.into_iter().find(|dataset| self.reader.has(kind, dataset));
+            for rows in super::share(loaded.count, ranks) {
+                let mut table = self.chunk(setup, loaded, &numbering, rows.clone())?.to_table(setup)?;
+                let mut part = Part { file: self, kind, rows, table: &mut table };
                 if let Some((gas, dataset)) = setup.gas_if(species).zip(lengths) {
-                    part.fill(dataset, &[gas.columns.smoothing_length], |h: f64| {
-                        (h * self.units.factor(&LENGTH)) as f32
-                    })?;
+                    let factor = self.units.factor(&LENGTH);
+                    part.fill(dataset, &[gas.columns.smoothing_length], |h: f64| (h * factor) as f32)?;
                 }
-                self.inputs(setup, species)
-                    .try_for_each(|(field, dataset)| part.fill_field(field, dataset))?;
+                inputs.iter().try_for_each(|input| part.fill_field(input))?;
                 keep(species, table);
             }
         }
-        self.reader.take_notes().iter().for_each(|note| observer.note(note));
         Ok(())
     }
 
-    fn chunk(&self, config: &Config, species: Species, rows: Range<u64>) -> Result<Chunk> {
+    fn note_assumptions(
+        &self,
+        setup: &Setup,
+        loaded: &Loaded,
+        inputs: &[Input],
+        observer: &mut dyn Observer,
+    ) {
+        let kind = loaded.kind.index();
+        if let Some(mass) = self.implied_mass(setup, loaded) {
+            observer
+                .note(&format!("type {kind} has no masses: taking {mass:e}, from the cosmology's density"));
+        }
+        for Input { field, dataset, .. } in inputs {
+            if !field.info.inputs.iter().any(|usual| usual == dataset) {
+                observer.note(&format!("type {kind} has no {}: taking {dataset}", field.info.inputs[0]));
+            }
+        }
+    }
+
+    fn chunk(
+        &self,
+        setup: &Setup,
+        loaded: &Loaded,
+        numbering: &Numbering,
+        rows: Range<u64>,
+    ) -> Result<Chunk> {
         let reals = |dataset, components, factor: f64| -> Result<Vec<f64>> {
             let mut values = Vec::new();
-            self.reader.read(species, dataset, components, rows.clone(), &mut values)?;
+            self.reader.read(loaded.kind, dataset, components, rows.clone(), &mut values)?;
             values.iter_mut().for_each(|value| *value *= factor);
             Ok(values)
         };
         let vectors = |dataset, factor| reals(dataset, 3, factor).map(|values| values.as_chunks().0.to_vec());
-        // Gadget's velocities are peculiar ones over √a.
-        let gadget = config.cosmology.as_ref().filter(|_| config.initial_conditions.remove_velocity_factors);
-        let velocity_factor = self.units.factor(&VELOCITY)
-            * gadget.map_or(1.0, |cosmology| cosmology.scale_factor_begin.sqrt());
-        let mut ids = Vec::new();
-        if self.reads_ids {
-            self.reader.read(species, "ParticleIDs", 1, rows.clone(), &mut ids)?;
-        } else {
-            let before = NUMBERING
-                .iter()
-                .take_while(|&&earlier| earlier != species)
-                .map(|earlier| self.outline.counts[earlier.index()]);
-            let first = 1 + before.sum::<u64>() * if species == Species::Background { 10 } else { 1 };
-            ids.extend(rows.clone().map(|row| first + row));
-        }
-        let (positions, velocities) =
-            (vectors("Coordinates", self.units.factor(&LENGTH))?, vectors("Velocities", velocity_factor)?);
+        let ids = numbering.ids(&self.reader, loaded, rows.clone())?;
         Ok(Chunk {
-            species,
-            positions,
-            velocities,
-            masses: reals("Masses", 1, self.units.factor(&MASS))?,
+            species: loaded.species,
+            positions: vectors("Coordinates", self.units.factor(&LENGTH))?,
+            velocities: vectors("Velocities", self.units.velocity_factor())?,
+            masses: match self.implied_mass(setup, loaded) {
+                Some(mass) => vec![mass; ids.len()],
+                None => reals("Masses", 1, self.units.factor(&MASS))?,
+            },
             ids,
             smoothing_length: 0.0,
         })
     }
 }
 
-/// Some rows of one species, and the table that they go into.
+/// Some rows of one of the file's types, and the table that they go into.
 struct Part<'a> {
     file: &'a File,
-    species: Species,
+    kind: Species,
     rows: Range<u64>,
     table: &'a mut Table,
 }
@@ -241,7 +217,7 @@ impl Part<'_> {
         convert: impl Fn(From) -> To,
     ) -> Result<()> {
         let mut values = Vec::new();
-        self.file.reader.read(self.species, dataset, columns.len(), self.rows.clone(), &mut values)?;
+        self.file.reader.read(self.kind, dataset, columns.len(), self.rows.clone(), &mut values)?;
         for (component, &column) in columns.iter().enumerate() {
             let read = values.iter().skip(component).step_by(columns.len());
             self.table
@@ -253,8 +229,8 @@ impl Part<'_> {
         Ok(())
     }
 
-    fn fill_field(&mut self, field: &Field, dataset: &str) -> Result<()> {
-        let (columns, factor) = (&field.columns, self.file.units.factor(&field.dimensions));
+    fn fill_field(&mut self, &Input { field, dataset, factor }: &Input) -> Result<()> {
+        let columns = &field.columns;
         match field.info.element {
             Element::F32 => self.fill(dataset, columns, |value: f64| (value * factor) as f32),
             Element::F64 => self.fill(dataset, columns, |value: f64| value * factor),

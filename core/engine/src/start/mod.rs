@@ -2,10 +2,15 @@
 
 mod checks;
 mod chunk;
+mod conventions;
 mod file;
 mod generate;
+mod ids;
 mod rearrange;
 mod smoothing;
+mod types;
+
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use apus_abi::declarations::Species;
 use apus_abi::plan::Stage;
@@ -103,15 +108,17 @@ impl Start {
             })?,
         }
         let mut holdings = rearrange::apply(setup, ranks, holdings)?;
+        let [moved, guessed] = [0, 0].map(AtomicU64::new);
         holdings.par_iter_mut().try_for_each(|holding| {
             let mut tables = Species::ALL.into_iter().zip(holding).filter(|(_, table)| !table.is_empty());
             tables.try_for_each(|(species, table)| {
-                chunk::finish(setup, present, species, table)?;
+                moved.fetch_add(chunk::finish(setup, present, species, table)?, Ordering::Relaxed);
                 run_on_all(setup, present, species, Stage::Initialise, table)
             })
         })?;
-        Rebuild { setup, present, ranks }.first(holdings, |block| {
-            smoothing::guess_lengths(setup, block.table_mut(Species::Gas));
+        let space = Rebuild { setup, present, ranks }.first(holdings, |block| {
+            guessed
+                .fetch_add(smoothing::guess_lengths(setup, block.table_mut(Species::Gas)), Ordering::Relaxed);
             anchor_all(setup, block.table_mut(Species::Gas));
             for &species in &setup.species {
                 if let [progenitor] = *setup.layout(species).columns("progenitor_id")
@@ -120,7 +127,17 @@ impl Start {
                     block.table_mut(species).copy_column(setup.columns(species).id, progenitor);
                 }
             }
-        })
+        })?;
+        let mut counts = [moved, guessed].map(AtomicU64::into_inner);
+        ranks.sum(&mut counts);
+        let assumptions = [
+            "particles lie outside the box: bringing them in",
+            "smoothing lengths are absent or implausible: starting from estimates",
+        ];
+        for (count, assumption) in counts.into_iter().zip(assumptions).filter(|(count, _)| *count > 0) {
+            observer.note(&format!("{count} {assumption}"));
+        }
+        Ok(space)
     }
 }
 

@@ -19,12 +19,8 @@ pub fn extend_outline(config: &Config, outline: &mut Outline) -> Result<()> {
                 "`generate_gas` splits by the baryon fraction; turn on a cosmology in which `omega_baryon` is positive"
             );
         }
-        if [Species::Gas, Species::Stars].iter().any(|species| counts[species.index()] > 0)
-            || outline.entropy_flag
-        {
-            refuse!(
-                "`generate_gas` is for initial conditions without baryons or the entropy flag; turn it off"
-            );
+        if [Species::Gas, Species::Stars].iter().any(|species| counts[species.index()] > 0) {
+            refuse!("`generate_gas` is for initial conditions without baryons; turn it off");
         }
         counts[Species::Gas.index()] = counts[Species::DarkMatter.index()];
     }

@@ -10,9 +10,11 @@ use crate::space::motion::triples;
 /// A given h that is this many times too large or too small is replaced, as it would only waste trials.
 const PLAUSIBLE: std::ops::RangeInclusive<f32> = 0.03..=4.0;
 
-/// Replaces missing and absurd smoothing lengths of a block's gas by estimates from nearby rows.
-pub fn guess_lengths(setup: &Setup, table: &mut Table) {
-    let Some(gas) = setup.gas.as_ref().filter(|_| !table.is_empty()) else { return };
+/// Replaces missing and absurd smoothing lengths of a block's gas by estimates from nearby rows. Returns
+/// how many it has replaced.
+pub fn guess_lengths(setup: &Setup, table: &mut Table) -> u64 {
+    let Some(gas) = setup.gas.as_ref().filter(|_| !table.is_empty()) else { return 0 };
+    let mut replaced = 0;
     let positions: Vec<[f64; 3]> = triples(table, setup.columns(Species::Gas).position).collect();
     let dimension = setup.outline.dimension as f64;
     let fallback = setup.outline.box_size.map_or(1.0, |sides| sides[0] as f32);
@@ -32,12 +34,13 @@ pub fn guess_lengths(setup: &Setup, table: &mut Table) {
             let median = *squares[..mates.len()].select_nth_unstable_by(mates.len() / 2, f64::total_cmp).1;
             let estimate = (per_distance * median.sqrt()) as f32;
             if estimate > 0.0 && !PLAUSIBLE.contains(&(*h / estimate)) {
-                *h = estimate;
+                (*h, replaced) = (estimate, replaced + 1);
             } else if !(h.is_finite() && *h > 0.0) {
-                *h = fallback;
+                (*h, replaced) = (fallback, replaced + 1);
             }
             *h = h.min(gas.smoothing.greatest);
         }
     }
     table.pad(&[gas.columns.smoothing_length]);
+    replaced
 }

@@ -66,17 +66,8 @@ impl<'a> Rows<'a> {
         let components = values.len() as u64 / (rows.end - rows.start);
         for ((index, &from), to) in (0..).zip(&wide).zip(values) {
             *to = convert(from).ok_or_else(|| {
-                let (name, row) = (self.dataset.name(), rows.start + index / components);
-                let wanted = match T::ELEMENT {
-                    Element::F32 | Element::F64 => "a real number",
-                    Element::I32 | Element::I64 => "a whole number",
-                    _ => "a whole number from 0 up",
-                };
-                let bits = 8 * T::ELEMENT.size();
-                let message = format!(
-                    "the dataset {name} holds {from:?} in row {row}; make it {wanted} of {bits} bits"
-                );
-                Error::new(self.path, message)
+                let name = format!("the dataset {}", self.dataset.name());
+                unfit::<T>(self.path, &name, &format!("{from:?}"), rows.start + index / components)
             })?;
         }
         Ok(())
@@ -93,4 +84,15 @@ impl<'a> Rows<'a> {
                 Error::damaged(self.path, &format!("the dataset {}", self.dataset.name()), &cause)
             })
     }
+}
+
+/// The error for a stored value that a `T` cannot hold.
+pub(super) fn unfit<T: Number>(path: &Path, holder: &str, value: &str, row: u64) -> Error {
+    let wanted = match T::ELEMENT {
+        Element::F32 | Element::F64 => "a real number",
+        Element::I32 | Element::I64 => "a whole number",
+        _ => "a whole number from 0 up",
+    };
+    let bits = 8 * T::ELEMENT.size();
+    Error::new(path, format!("{holder} holds {value} in row {row}; make it {wanted} of {bits} bits"))
 }

@@ -5,6 +5,7 @@ use std::path::Path;
 use apus_abi::declarations::Species;
 use serde::{Deserialize, Serialize};
 
+use super::dataset::Rows;
 use crate::store::raw;
 use crate::units::UNIT_ATTRIBUTES;
 use crate::{Error, Result, UnitSystem};
@@ -28,6 +29,17 @@ pub struct IcHeader {
     pub time: Option<f64>,
     /// `None` if the file does not say.
     pub units: Option<UnitSystem>,
+    /// The attribute `Scale-factor` of a snapshot of SWIFT or Apus, if it is positive.
+    pub scale_factor: Option<f64>,
+    /// Gadget's `HubbleParam`, if it is positive.
+    pub hubble: Option<f64>,
+    /// Whether the file is binary, or has `HubbleParam` and not SWIFT's units. Then its types 2, 3 and 5 are
+    /// collisionless, and with cosmology its values carry Gadget's factors of h and √a.
+    pub follows_gadget: bool,
+    /// Whether it is a snapshot of open space, whose box only tells readers how far the particles reach.
+    pub is_open_space: bool,
+    /// Whether it is a snapshot that holds only a sample of its run's particles.
+    pub is_subsampled: bool,
 }
 
 impl Default for IcHeader {
@@ -41,6 +53,11 @@ impl Default for IcHeader {
             redshift: None,
             time: None,
             units: None,
+            scale_factor: None,
+            hubble: None,
+            follows_gadget: false,
+            is_open_space: false,
+            is_subsampled: false,
         }
     }
 }
@@ -108,6 +125,9 @@ pub(super) fn read(file: &hdf5::File, path: &Path, notes: &mut Vec<String>) -> R
         notes.push("the header has no Flag_Entropy_ICs: taking thermal values as internal energies".into());
     }
     let masses = attributes.all("MassTable")?;
+    let hubble = among_gadgets_attributes(file, path, "HubbleParam")?;
+    let gadgets_units = gadgets_units(file, path)?;
+    let units = if gadgets_units.is_some() { gadgets_units } else { units(file, path, notes)? };
     let header = IcHeader {
         box_size: box_size(&attributes, dimension, notes)?,
         dimension,
@@ -116,9 +136,49 @@ pub(super) fn read(file: &hdf5::File, path: &Path, notes: &mut Vec<String>) -> R
         entropy_flag: entropy_flag.is_some_and(|flag| flag != 0.0),
         redshift: attributes.first("Redshift")?.filter(|&redshift| redshift != -1.0),
         time: attributes.first("Time")?,
-        units: units(file, path, notes)?,
+        units,
+        scale_factor: attributes.first("Scale-factor")?.filter(|&a| a > 0.0),
+        hubble: hubble.filter(|&hubble| hubble > 0.0),
+        follows_gadget: hubble.is_some() && units == gadgets_units,
+        is_open_space: attributes.group.attr("Producer").is_ok() && has_cells_below_origin(file, path),
+        is_subsampled: attributes.all("SubSampleFractions")?.iter().any(|&kept| kept > 0.0 && kept < 1.0),
     };
     Ok((header, attributes.counts("NumFilesPerSnapshot")?.first().map_or(1, |&files| files.max(1))))
+}
+
+/// Gadget-2 and GIZMO keep a run's settings in the header, Gadget-4 in `Parameters`, and Gadget-3 some in `Units`.
+fn among_gadgets_attributes(file: &hdf5::File, path: &Path, name: &str) -> Result<Option<f64>> {
+    let mut groups = ["Header", "Parameters", "Units"].into_iter().filter_map(|group| file.group(group).ok());
+    let holder = groups.find(|group| group.attr(name).is_ok());
+    holder.map_or(Ok(None), |group| Numbers { path, group }.first(name))
+}
+
+/// `None` if they are absent, or if the file has SWIFT's as well.
+fn gadgets_units(file: &hdf5::File, path: &Path) -> Result<Option<UnitSystem>> {
+    const NAMES: [[&str; 3]; 2] = [
+        ["UnitMass_in_g", "UnitLength_in_cm", "UnitVelocity_in_cm_per_s"],
+        ["UnitMass_In_CGS", "UnitLength_In_CGS", "UnitVelocity_In_CGS"],
+    ];
+    if file.group("Units").is_ok_and(|group| group.attr(UNIT_ATTRIBUTES[0]).is_ok()) {
+        return Ok(None);
+    }
+    for names in NAMES {
+        let [mass, length, velocity] = names.map(|name| among_gadgets_attributes(file, path, name));
+        let (Some(mass), Some(length), Some(velocity)) = (mass?, length?, velocity?) else { continue };
+        if ![mass, length, velocity].iter().all(|cgs| cgs.is_finite() && *cgs > 0.0) {
+            let (names, values) = (names.join(", "), [mass, length, velocity]);
+            return Err(Error::new(path, format!("{names} are {values:?}; set them to positive numbers")));
+        }
+        return Ok(Some([mass, length, length / velocity, 1.0, 1.0].into()));
+    }
+    Ok(None)
+}
+
+/// A box starts at the origin, and the cells of open space lie around it.
+fn has_cells_below_origin(file: &hdf5::File, path: &Path) -> bool {
+    let Ok(centres) = file.dataset("Cells/Centres") else { return false };
+    let (cells, mut first) = (centres.size() as u64 / 3, [0.0_f64; 3]);
+    Rows::new(path, centres, cells, 3).and_then(|rows| rows.read(0..1, &mut first)).is_ok() && first[0] < 0.0
 }
 
 fn box_size(attributes: &Numbers, dimension: usize, notes: &mut Vec<String>) -> Result<Option<[f64; 3]>> {

@@ -1,8 +1,10 @@
-//! Initial conditions in Gadget's HDF5 format.
+//! Initial conditions in Gadget's HDF5 and binary formats.
 
+mod binary;
 mod dataset;
 mod files;
 mod header;
+mod piece;
 mod reader;
 mod writer;
 

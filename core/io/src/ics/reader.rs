@@ -1,17 +1,22 @@
 //! A file, or a set of files, seen as one table per species.
 
-use std::collections::BTreeSet;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
 use apus_abi::declarations::Species;
-use hdf5::dataset::Layout;
 
+use super::binary::Column;
 use super::dataset::Rows;
-use super::{COORDINATES, IcHeader, MASSES, files, header};
+use super::files::{self, Opened};
+use super::piece::{Names, Piece};
+use super::{COORDINATES, IcHeader, MASSES, header};
 use crate::store::{group_name, tree};
 use crate::{Error, MetadataGroup, Number, Result};
+
+/// Other codes' names for a dataset.
+const ALIASES: [(&str, &str); 3] =
+    [(MASSES, "Mass"), (MASSES, "DynamicalMasses"), ("Velocities", "Velocity")];
 
 /// Open initial conditions. The rows of a species run through the files of a set in order, and any
 /// range of them can be read, in any order. Values come as stored: in the file's units, unchecked.
@@ -20,20 +25,15 @@ pub struct InitialConditions {
     header: IcHeader,
     pieces: Vec<Piece>,
     /// The datasets of each species, in any piece.
-    datasets: [BTreeSet<String>; Species::COUNT],
+    datasets: Names,
     notes: Vec<String>,
-    /// The piece last read. The rest stay closed: a set may have more files than a process may open.
-    current: Mutex<(usize, hdf5::File)>,
-}
-
-#[derive(Debug)]
-struct Piece {
-    path: PathBuf,
-    rows: [Range<u64>; Species::COUNT],
+    warnings: Vec<String>,
+    /// The HDF5 piece last read. The rest stay closed: a set may have more files than a process may open.
+    current: Mutex<Option<(usize, hdf5::File)>>,
 }
 
 impl InitialConditions {
-    /// Opens a file, or the set that `name.K.hdf5`, `name.hdf5` or `name` stands for. It reads no
+    /// Opens a file, or the set that `name.K.hdf5`, `name.hdf5`, `name.K` or `name` stands for. It reads no
     /// particle, but checks the header's counts against the datasets, so they are safe to allocate for.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let (named, mut notes) = (path.as_ref(), Vec::new());
@@ -41,10 +41,19 @@ impl InitialConditions {
         if path != named {
             notes.push(format!("there is no file {}: reading {}", named.display(), path.display()));
         }
-        let file = files::open(&path)?;
-        let (header, file_count) = header::read(&file, &path, &mut notes)?;
-        let current = Mutex::new((usize::MAX, file));
-        let mut ics = Self { header, pieces: Vec::new(), datasets: Default::default(), notes, current };
+        let opened = files::open(&path)?;
+        let (header, file_count) = match &opened {
+            Opened::Hdf5(file) => header::read(file, &path, &mut notes)?,
+            Opened::Binary(file) => {
+                notes.push(file.describe());
+                notes.push(
+                    "the file has no units or Dimension: taking the run's internal units, and 3".into(),
+                );
+                (file.header.own.clone(), file.header.files)
+            }
+        };
+        let (pieces, datasets, warnings, current) = Default::default();
+        let mut ics = Self { header, pieces, datasets, notes, warnings, current };
         if file_count > 1 && files::sibling(&path, 0).is_some() {
             for piece in (0..file_count).filter_map(|index| files::sibling(&path, index)) {
                 if !piece.exists() {
@@ -63,6 +72,10 @@ impl InitialConditions {
                 ));
             }
         }
+        match &opened {
+            Opened::Hdf5(file) => ics.warn_of_further_types(file),
+            Opened::Binary(file) => ics.count_binary_set(&path, file.header.low_totals, file_count)?,
+        }
         Species::ALL.into_iter().try_for_each(|species| ics.check_species(species, &path, file_count))?;
         Ok(ics)
     }
@@ -77,9 +90,14 @@ impl InitialConditions {
         std::mem::take(&mut self.notes)
     }
 
+    /// A sentence for each type that the file holds and that cannot be read. Each is given once.
+    pub fn take_warnings(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.warnings)
+    }
+
     /// Whether a species has particles and a dataset. `Masses` is also there if `MassTable` gives it.
     pub fn has(&self, species: Species, dataset: &str) -> bool {
-        self.datasets[species.index()].contains(dataset) || self.table_mass(species, dataset).is_some()
+        self.stored_name(species, dataset).is_some() || self.table_mass(species, dataset).is_some()
     }
 
     /// The names of the datasets stored for a species.
@@ -122,6 +140,7 @@ impl InitialConditions {
             let part = &mut values[offset(start)..offset(end)];
             match self.source(index, species, dataset, components)? {
                 Source::Stored(stored) => stored.read(start - held.start..end - held.start, part)?,
+                Source::Binary(column) => column.read(start - held.start..end - held.start, part)?,
                 Source::Table(mass) => part.fill(T::from_real(mass).ok_or_else(|| {
                     Error::new(
                         &piece.path,
@@ -136,6 +155,9 @@ impl InitialConditions {
     /// A copy of a top-level group of the first file, such as the generator's `ICs_parameters`, if
     /// there is one. What cannot be copied is named in a note.
     pub fn metadata_group(&mut self, name: &str) -> Result<Option<MetadataGroup>> {
+        if self.pieces[0].binary.is_some() {
+            return Ok(None);
+        }
         let Ok(group) = self.file(0)?.group(name) else { return Ok(None) };
         let (copy, left_out) = tree::read_group(&group, name)
             .map_err(|cause| Error::damaged(&self.pieces[0].path, &format!("the group {name}"), &cause))?;
@@ -148,46 +170,67 @@ impl InitialConditions {
         Ok(Some(copy))
     }
 
-    /// Counts the particles in one more file from the sizes of their coordinates.
     fn add_piece(&mut self, path: PathBuf) -> Result<()> {
-        let file = files::open(&path)?;
-        let mut rows: [Range<u64>; Species::COUNT] = Default::default();
-        for species in Species::ALL {
-            let kind = species.index();
-            let first = self.pieces.last().map_or(0, |piece| piece.rows[kind].end);
-            rows[kind] = first..first;
-            let Ok(group) = file.group(&group_name(species)) else { continue };
-            let Ok(coordinates) = group.dataset(COORDINATES) else { continue };
-            // A matrix of the wrong shape is counted by its long side, so that the error asks for (N, 3).
-            let count = match coordinates.shape()[..] {
-                [a, b] if a.min(b) > 1 && b != 3 => a.max(b) as u64,
-                _ => coordinates.size().div_ceil(3) as u64,
-            };
-            rows[kind].end = first.saturating_add(count);
-            if count == 0 || self.header.counts[kind] == 0 {
-                continue;
+        let piece = match files::open(&path)? {
+            Opened::Hdf5(file) => {
+                let piece = Piece::of_hdf5(path, &file, &self.header, &mut self.datasets)?;
+                self.current = Mutex::new(Some((self.pieces.len(), file)));
+                piece
             }
-            if coordinates.storage_size() == 0 && coordinates.layout() != Layout::Virtual {
-                let message =
-                    format!("the dataset {} was never filled; make the file again", coordinates.name());
-                return Err(Error::new(&path, message));
-            }
-            Rows::new(&path, coordinates, count, 3)?;
-            let names = group.member_names().map_err(|cause| Error::damaged(&path, &group.name(), &cause))?;
-            self.datasets[kind].extend(names.into_iter().filter(|name| group.group(name).is_err()));
-        }
-        self.current = Mutex::new((self.pieces.len(), file));
-        self.pieces.push(Piece { path, rows });
+            Opened::Binary(file) => Piece::of_binary(path, *file, &mut self.datasets),
+        };
+        self.pieces.push(piece.following(self.pieces.last()));
         Ok(())
+    }
+
+    fn held(&self, kind: usize) -> u64 {
+        self.pieces.last().map_or(0, |piece| piece.rows[kind].end)
+    }
+
+    /// The blocks bear out each file's own counts. The totals, which many writers leave out, matter only in
+    /// showing that a set is whole.
+    fn count_binary_set(&mut self, path: &Path, low_totals: [u32; Species::COUNT], files: u64) -> Result<()> {
+        let counts: [u64; Species::COUNT] = std::array::from_fn(|kind| self.held(kind));
+        if counts == [0; Species::COUNT] {
+            return Err(Error::new(path, "the header counts no particles; give the number of each type"));
+        }
+        if low_totals != [0; Species::COUNT] && low_totals != counts.map(|count| count as u32) {
+            let both = format!("the header's totals are {low_totals:?}, but the blocks hold {counts:?}");
+            if files > 1 {
+                return Err(Error::new(
+                    path,
+                    format!("{both}; name all files of the set name.0, name.1, ..."),
+                ));
+            }
+            self.warnings.push(format!("{both}: taking the latter; if it is one of a set, set NumFiles"));
+        }
+        self.header.counts = counts;
+        Ok(())
+    }
+
+    fn warn_of_further_types(&mut self, file: &hdf5::File) {
+        for name in file.member_names().unwrap_or_default() {
+            let kind = name.strip_prefix("PartType").and_then(|number| number.parse::<usize>().ok());
+            let is_filled =
+                || file.dataset(&format!("{name}/{COORDINATES}")).is_ok_and(|rows| rows.size() > 0);
+            if kind.is_some_and(|kind| kind >= Species::COUNT) && is_filled() {
+                self.warnings
+                    .push(format!("/{name} is left out: move its particles to one of the types 0 to 6"));
+            }
+        }
+    }
+
+    fn stored_name<'a>(&self, species: Species, dataset: &'a str) -> Option<&'a str> {
+        let aliases = ALIASES.into_iter().filter(|(name, _)| *name == dataset).map(|(_, alias)| alias);
+        [dataset].into_iter().chain(aliases).find(|&name| self.datasets[species.index()].contains(name))
     }
 
     fn check_species(&mut self, species: Species, path: &Path, file_count: u64) -> Result<()> {
         let (kind, group) = (species.index(), group_name(species));
-        let claimed = self.header.counts[kind];
-        let held = self.pieces.last().map_or(0, |piece| piece.rows[kind].end);
+        let (claimed, held) = (self.header.counts[kind], self.held(kind));
         if claimed == 0 {
             if held > 0 {
-                self.notes.push(format!(
+                self.warnings.push(format!(
                     "/{group} holds {held} particles, but NumPart_Total counts none: leaving them out"
                 ));
             }
@@ -205,11 +248,11 @@ impl InitialConditions {
             );
             return Err(Error::new(path, message));
         }
-        let (mass, is_stored) = (self.header.mass_table[kind], self.datasets[kind].contains(MASSES));
+        let (mass, is_stored) = (self.header.mass_table[kind], self.stored_name(species, MASSES).is_some());
         if is_stored && mass > 0.0 {
             self.notes.push(format!("/{group} has both Masses and an entry in MassTable: taking Masses"));
         } else if mass > 0.0 && mass.is_finite() {
-            self.notes.push(format!("/{group} has no Masses: taking {mass:e} from MassTable"));
+            self.notes.push(format!("type {kind} has no Masses: taking {mass:e} from MassTable"));
         } else if !is_stored && mass != 0.0 {
             return Err(Error::new(
                 path,
@@ -226,20 +269,30 @@ impl InitialConditions {
 
     fn file(&self, piece: usize) -> Result<hdf5::File> {
         let mut current = self.current.lock().unwrap_or_else(PoisonError::into_inner);
-        if current.0 != piece {
-            *current = (piece, files::open(&self.pieces[piece].path)?);
+        match &*current {
+            Some((open, file)) if *open == piece => Ok(file.clone()),
+            _ => Ok(current.insert((piece, files::open_hdf5(&self.pieces[piece].path)?)).1.clone()),
         }
-        Ok(current.1.clone())
     }
 
     fn source(&self, piece: usize, species: Species, dataset: &str, components: usize) -> Result<Source<'_>> {
-        let (file, Piece { path, rows }) = (self.file(piece)?, &self.pieces[piece]);
-        let (name, rows) = (format!("/{}/{dataset}", group_name(species)), &rows[species.index()]);
-        if file.link_exists(&name) {
+        let Piece { path, rows, binary } = &self.pieces[piece];
+        let stored_name = self.stored_name(species, dataset).unwrap_or(dataset);
+        let (name, rows) = (format!("/{}/{stored_name}", group_name(species)), &rows[species.index()]);
+        if let Some(file) = binary {
+            if let Some(column) = file.column(species, dataset, components) {
+                return Ok(Source::Binary(column));
+            }
+        } else if let Some(file) = Some(self.file(piece)?).filter(|file| file.link_exists(&name)) {
             let stored = file.dataset(&name).map_err(|cause| Error::damaged(path, &name, &cause))?;
             return Rows::new(path, stored, rows.end - rows.start, components).map(Source::Stored);
         }
         self.table_mass(species, dataset).map(Source::Table).ok_or_else(|| {
+            if binary.is_some() {
+                let (kind, remedy) =
+                    (species.index(), "if it is cut short, copy it again; else add the block");
+                return Error::new(path, format!("has no block with the {dataset} of type {kind}; {remedy}"));
+            }
             let remedy = if dataset == MASSES {
                 "add it, or give the mass in the header's MassTable"
             } else {
@@ -253,5 +306,6 @@ impl InitialConditions {
 
 enum Source<'a> {
     Stored(Rows<'a>),
+    Binary(Column<'a>),
     Table(f64),
 }

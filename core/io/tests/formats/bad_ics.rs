@@ -5,6 +5,7 @@ use std::fs;
 use apus_abi::declarations::Species::Gas;
 use apus_io::InitialConditions;
 use hdf5::File;
+use proptest::prelude::*;
 
 use crate::support::*;
 
@@ -26,7 +27,7 @@ fn files_that_are_no_hdf5() {
         (&whole[..whole.len() - 1], "cut short"),
         (b"", "empty"),
         (b"x y z\n1 2 3\n", "not an HDF5 file"),
-        (&[0, 0, 1, 0, 0, 0, 0, 0, 0], "binary format"),
+        (&[0x1f, 0x8b, 8, 0], "gunzip"),
     ];
     for (bytes, cause) in contents {
         fs::write(&path, bytes).unwrap();
@@ -101,4 +102,55 @@ fn a_set_with_a_file_missing() {
     let (_folder, path) = scratch("set.0.hdf5");
     set_header(&bare_ics(&path, &[4]), "NumFilesPerSnapshot", &[u32::MAX]);
     assert_refused(InitialConditions::open(&path), &["set.1.hdf5", "missing"]);
+}
+
+const ATTRIBUTES: [&str; 14] = [
+    "BoxSize",
+    "Dimension",
+    "NumPart_Total",
+    "NumPart_Total_HighWord",
+    "NumPart_ThisFile",
+    "MassTable",
+    "NumFilesPerSnapshot",
+    "Flag_Entropy_ICs",
+    "Redshift",
+    "HubbleParam",
+    "UnitMass_in_g",
+    "UnitLength_in_cm",
+    "UnitVelocity_in_cm_per_s",
+    "Producer",
+];
+const EDGES: [f64; 11] =
+    [0.0, 1.0, 2.0, 4.0, -1.0, 0.5, 4294967296.0, 1.8e19, 1e300, f64::INFINITY, f64::NAN];
+
+proptest! {
+    #![proptest_config(seeded(600))]
+
+    /// The bytes are HDF5's to parse; the attributes and shapes are ours.
+    #[test]
+    fn mutated_headers_and_shapes_never_crash_or_overclaim(
+        attributes in prop::collection::vec(
+            (prop::sample::select(&ATTRIBUTES[..]), prop::collection::vec(prop::sample::select(&EDGES[..]), 0..9)),
+            0..4,
+        ),
+        dataset in prop::sample::select(vec!["PartType0/Coordinates", "PartType0/Masses", "Cells/Centres"]),
+        shape in prop::collection::vec(0..5_usize, 0..4),
+    ) {
+        let (_folder, path) = scratch("ics.hdf5");
+        let file = bare_ics(&path, &[4]);
+        attributes.iter().for_each(|(name, values)| set_header(&file, name, values));
+        put(&file, dataset, &shape, &vec![1.0; shape.iter().product()]);
+        drop(file);
+        let mut values = Vec::<f64>::new();
+        let outcome = InitialConditions::open(&path).and_then(|ics| {
+            let header = ics.header();
+            assert!(header.counts[0] <= 22 && header.counts[1..] == [0; 6], "{header:?}");
+            assert!(header.box_size.iter().flatten().all(|side| side.is_finite() && *side > 0.0));
+            ics.read(Gas, "Coordinates", 3, 0..header.counts[0], &mut values)?;
+            ics.read(Gas, "Masses", 1, 0..header.counts[0], &mut values)
+        });
+        if outcome.is_err() {
+            assert_refused(outcome, &["ics.hdf5", "; "]);
+        }
+    }
 }

@@ -27,18 +27,21 @@ fn a_bare_file_opens_with_a_note_for_each_assumption() {
 }
 
 #[test]
-fn stored_masses_win_over_the_table_and_uncounted_particles_are_noted() {
+fn stored_masses_win_over_the_table_and_uncounted_particles_get_a_warning() {
     let (_folder, path) = scratch("ics.hdf5");
     let file = bare_ics(&path, &[2, 5]);
     set_header(&file, "NumPart_Total", &[2, 0, 0, 0, 0, 0, 0, 0]);
     set_header(&file, "MassTable", &[9.0]);
     put(&file, "PartType0/Masses", &[2], &[3.0, 4.0]);
+    put(&file, "PartType9/Coordinates", &[1, 3], &[0.0; 3]);
     drop(file);
     let (mut ics, mut masses) = (InitialConditions::open(&path).unwrap(), Vec::<f64>::new());
     ics.read(Gas, "Masses", 1, 0..2, &mut masses).unwrap();
     assert_eq!(masses, [3.0, 4.0]);
     assert!(!ics.has(DarkMatter, "Coordinates"));
-    assert!(ics.take_notes().iter().any(|note| note.contains("/PartType1 holds 5")));
+    assert!(
+        matches!(&ics.take_warnings()[..], [first, second] if first.contains("/PartType9") && second.contains("/PartType1 holds 5"))
+    );
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Files written and read through the public interface, checked with the `hdf5` crate's own calls.
 
 mod bad_ics;
+mod binary_ics;
 mod ics;
 mod logs;
 mod parts;

@@ -1,0 +1,98 @@
+//! Unique IDs: random numbers, and the order of particles at one place, follow from them.
+
+use std::ops::Range;
+
+use apus_abi::declarations::Species;
+use apus_config::Config;
+use apus_io::InitialConditions;
+use apus_ranks::Ranks;
+use rayon::prelude::*;
+
+use super::types::Loaded;
+use crate::wire::{Put, values_of};
+use crate::{Observer, Result};
+
+const DATASET: &str = "ParticleIDs";
+/// The order in which particles are numbered when their IDs are not read.
+const ORDER: [Species; 7] = [
+    Species::DarkMatter,
+    Species::Gas,
+    Species::Sinks,
+    Species::Stars,
+    Species::BlackHoles,
+    Species::Neutrinos,
+    Species::Background,
+];
+
+/// For each of the file's types, the ID of its first row; `None` if its IDs are read.
+#[derive(Default)]
+pub struct Numbering([Option<u64>; Species::COUNT]);
+
+impl Numbering {
+    /// From 1, with the background from 1 + 10 times the number of the rest, as in SWIFT.
+    fn fresh(types: &[Loaded]) -> Self {
+        let (mut numbering, mut before) = (Self::default(), 0);
+        for species in ORDER {
+            before *= if species == Species::Background { 10 } else { 1 };
+            for loaded in types.iter().filter(|loaded| loaded.species == species) {
+                numbering.0[loaded.kind.index()] = Some(1 + before);
+                before += loaded.count;
+            }
+        }
+        numbering
+    }
+
+    pub fn ids(&self, reader: &InitialConditions, loaded: &Loaded, rows: Range<u64>) -> Result<Vec<u64>> {
+        let mut ids = Vec::new();
+        match self.0[loaded.kind.index()] {
+            Some(first) => ids.extend(rows.map(|row| first + row)),
+            None => reader.read(loaded.kind, DATASET, 1, rows, &mut ids)?,
+        }
+        Ok(ids)
+    }
+}
+
+/// The file's IDs, unless some are missing or repeated, or new ones are asked for. Collective.
+pub fn choose(
+    reader: &InitialConditions,
+    types: &[Loaded],
+    config: &Config,
+    ranks: &Ranks,
+    observer: &mut dyn Observer,
+) -> Result<Numbering> {
+    let mut fresh = Numbering::fresh(types);
+    if config.initial_conditions.remap_ids {
+        return Ok(fresh);
+    }
+    if !types.iter().all(|loaded| reader.has(loaded.kind, DATASET)) {
+        observer.note("ParticleIDs are missing, so all particles are numbered from 1");
+        return Ok(fresh);
+    }
+    let Some((count, least)) = repeats(reader, types, ranks)? else { return Ok(Numbering::default()) };
+    observer.warn(&format!(
+        "{count} ParticleIDs repeat another, such as {least}, so the particles are numbered from 1; set `initial_conditions.remap_ids` to ask for that"
+    ));
+    fresh.0[Species::Neutrinos.index()] = None;
+    Ok(fresh)
+}
+
+/// How many IDs repeat another, and the least of them. Neutrinos stay out of it, as their IDs are the seeds of
+/// their speeds. Collective.
+fn repeats(reader: &InitialConditions, types: &[Loaded], ranks: &Ranks) -> Result<Option<(u64, u64)>> {
+    let (mut outgoing, mut ids) = (vec![Vec::new(); ranks.size()], Vec::<u64>::new());
+    for loaded in types.iter().filter(|loaded| loaded.species != Species::Neutrinos) {
+        for rows in super::share(loaded.count, ranks) {
+            reader.read(loaded.kind, DATASET, 1, rows, &mut ids)?;
+            // Equal IDs meet on one rank. The factor, 2⁶⁴ over the golden ratio, spreads regular ones evenly.
+            let rank_of = |id: u64| (id.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32) as usize % ranks.size();
+            ids.iter().for_each(|&id| outgoing[rank_of(id)].put(id));
+        }
+    }
+    let mut ids: Vec<u64> =
+        ranks.exchange(outgoing, &mut || {}).into_iter().flat_map(|bytes| values_of(&bytes)).collect();
+    ids.par_sort_unstable();
+    let repeated = || ids.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0]);
+    let own = repeated().next().map(|least| [repeated().count() as u64, least]);
+    let found = ranks.all_gather(own.as_slice(), &mut || {});
+    Ok(found.into_iter().map(|[count, least]| (count, least)).reduce(|a, b| (a.0 + b.0, a.1.min(b.1))))
+}
