@@ -1,4 +1,10 @@
-//! Lists the SDK's source for the binary to carry, as a workspace of its own.
+//! Lists what the binary carries: the SDK's source as a workspace of its own, the examples, and the facts
+//! of its build.
+
+#[path = "build/examples.rs"]
+mod examples;
+#[path = "build/facts.rs"]
+mod facts;
 
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
@@ -53,7 +59,13 @@ fn main() -> io::Result<()> {
     for file in &files {
         _ = writeln!(list, "({:?}, include_str!({file:?})),", file.strip_prefix(&sdk).unwrap_or(file));
     }
+    for name in ["LICENSE-APACHE", "LICENSE-MIT"] {
+        _ = writeln!(list, "({name:?}, include_str!({:?})),", root.join(name));
+    }
     println!("cargo::rerun-if-changed={}", sdk.display());
     println!("cargo::rerun-if-changed={}", root.join("Cargo.toml").display());
-    fs::write(Path::new(&env::var_os("OUT_DIR").unwrap_or_default()).join("sdk_files.rs"), list + "]")
+    facts::announce(&root);
+    let output = PathBuf::from(env::var_os("OUT_DIR").unwrap_or_default());
+    fs::write(output.join("example_files.rs"), examples::list(&root.join("examples"))?)?;
+    fs::write(output.join("sdk_files.rs"), list + "]")
 }

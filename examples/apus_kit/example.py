@@ -23,7 +23,7 @@ class Example:
         self.folder = Path(script).resolve().parent
         parser = argparse.ArgumentParser(
             description=description,
-            epilog="Words after -- go to `apus run`. APUS_BINARY names another binary than the checkout's.",
+            epilog="Words after -- go to `apus run`. APUS_BINARY names the binary to run.",
         )
         parser.add_argument("--resolution", type=int, default=resolution, help="default: %(default)s")
         parser.add_argument("--steps", type=int, help="stop after this many steps, and measure nothing")
@@ -46,7 +46,7 @@ class Example:
     def run(self, *flags: str, file: str = "run.toml") -> Results:
         """Run Apus in the output folder. With `--steps` the script ends here."""
         if not apus_binary().is_file():
-            sys.exit(f"{apus_binary()} is missing: run `cargo build --release`, or set APUS_BINARY")
+            sys.exit(f"{apus_binary()} is missing: build or install Apus, or set APUS_BINARY")
         # An earlier run may have written more snapshots than this one will replace.
         for stale in self.output.glob("snapshot_[0-9][0-9][0-9][0-9].hdf5"):
             stale.unlink()

@@ -1,6 +1,7 @@
 """Finding the binary, and reading what a run leaves in its folder."""
 
 import os
+import shutil
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,6 +12,8 @@ import numpy as np
 from .ics import SPECIES, Fields
 
 ROOT = Path(__file__).resolve().parents[2]
+# `apus examples` leaves its own path here.
+WRITER = Path(__file__).with_name("binary.txt")
 
 STATISTICS_COLUMNS: dict[str, int | slice] = {
     "time": 1,
@@ -26,8 +29,12 @@ STATISTICS_COLUMNS: dict[str, int | slice] = {
 
 
 def apus_binary() -> Path:
-    """The checkout's build, unless APUS_BINARY names another."""
-    return Path(os.environ.get("APUS_BINARY", ROOT / "target/release/apus")).absolute()
+    """The checkout's build or, for a copy, the binary that wrote it out; APUS_BINARY names another."""
+    usual = ROOT / "target/release/apus"
+    if WRITER.exists():
+        writer = os.fsdecode(WRITER.read_bytes())
+        usual = Path(shutil.which(writer) or shutil.which("apus") or writer)
+    return Path(os.environ.get("APUS_BINARY", usual)).absolute()
 
 
 @dataclass

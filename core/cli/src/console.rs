@@ -11,6 +11,7 @@ const BAR_INTERVAL: Duration = Duration::from_millis(100);
 /// A log gets a line for each such share of the run, and one at least this often.
 const LINE_SHARE: f64 = 0.05;
 const LINE_INTERVAL: Duration = Duration::from_secs(60);
+const KEPT_WARNINGS: usize = 100;
 
 /// Prints a line. A reader that has gone away, such as `head`, is no reason to stop a run.
 pub fn print(text: &str) {
@@ -30,11 +31,13 @@ pub struct Console {
     /// The first step seen, and the last one shown: when, and at what share of the run.
     first: Option<(Instant, f64)>,
     shown: Option<(Instant, f64)>,
+    /// The first warnings, for the run's record.
+    pub warnings: Vec<String>,
 }
 
 impl Console {
     pub fn new(speaks: bool, verbose: bool) -> Self {
-        Self { speaks, verbose, bar: None, first: None, shown: None }
+        Self { speaks, verbose, bar: None, first: None, shown: None, warnings: Vec::new() }
     }
 
     fn above_bar(&self, print: impl FnOnce()) {
@@ -107,6 +110,7 @@ impl Observer for Console {
     }
 
     fn warn(&mut self, message: &str) {
+        self.warnings.extend((self.warnings.len() < KEPT_WARNINGS).then(|| message.into()));
         self.above_bar(|| _ = writeln!(std::io::stderr(), "warning: {message}"));
     }
 

@@ -1,31 +1,40 @@
 //! The `apus` command.
 
 mod console;
+mod examples;
 mod fof;
 mod halos;
 mod ics;
+mod journal;
 #[cfg(feature = "linked")]
 mod linked;
 mod plugins;
 mod power;
+mod render;
+mod report;
 mod run;
 mod stream;
 mod threads;
 mod timing;
+mod version;
 
 use std::process::ExitCode;
 
 use apus_config::Flags;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 /// Any error that ends the command; its text names the cause and the remedy.
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 
 #[derive(Parser)]
-#[command(name = "apus", version, about)]
+#[command(name = "apus", about, arg_required_else_help = true, args_conflicts_with_subcommands = true)]
+#[command(override_usage = "apus <COMMAND>", after_help = "To begin, try `apus examples`.")]
 struct Arguments {
+    /// Print the version, and what was built in
+    #[arg(short = 'V', long)]
+    version: bool,
     #[command(subcommand)]
-    command: Command,
+    command: Option<Command>,
 }
 
 #[derive(Subcommand)]
@@ -56,10 +65,28 @@ enum Command {
     /// List and describe the models on offer
     #[command(subcommand)]
     Plugins(plugins::Command),
+    /// Draw a field of one or more snapshots, projected or sliced
+    Render(render::Command),
+    /// Write a web page on a finished or running job
+    Report(report::Command),
+    /// List the examples, or write one out
+    Examples(examples::Command),
+    /// Print the script that completes this command's words in a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
-fn main() -> ExitCode {
-    let outcome = match Arguments::parse().command {
+fn print_completions(shell: clap_complete::Shell) -> Outcome {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "apus", &mut script);
+    console::print(str::from_utf8(&script)?.trim_end());
+    Ok(())
+}
+
+fn execute(command: Command) -> Outcome {
+    match command {
         Command::Run(flags) => run::on_all_ranks(|ranks| run::run(&flags, ranks, flags.dry_run)),
         Command::Check { config_only: false, flags } => {
             run::on_all_ranks(|ranks| run::run(&flags, ranks, true))
@@ -72,8 +99,15 @@ fn main() -> ExitCode {
         Command::Power(command) => run::on_all_ranks(|ranks| power::execute(command, ranks)),
         Command::Stream(command) => stream::execute(command),
         Command::Plugins(command) => plugins::execute(command),
-    };
-    match outcome {
+        Command::Render(command) => render::execute(command),
+        Command::Report(command) => report::execute(command),
+        Command::Examples(command) => examples::execute(command),
+        Command::Completions { shell } => print_completions(shell),
+    }
+}
+
+fn main() -> ExitCode {
+    match Arguments::parse().command.map_or_else(version::print, execute) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             console::print_error(&*error);

@@ -11,6 +11,7 @@ use apus_engine::Observer;
 use apus_host::{Catalogue, Entry, SearchPath};
 use clap::{Args, Subcommand};
 
+pub use self::scaffold::{LOCK, SDK};
 use crate::Outcome;
 use crate::console::{Console, print};
 
@@ -94,7 +95,7 @@ pub fn execute(command: Command) -> Outcome {
     Ok(())
 }
 
-fn table<const N: usize>(titles: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
+pub fn table<const N: usize>(titles: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
     let rows: Vec<_> = [titles.map(String::from)].into_iter().chain(rows).collect();
     let widths: [_; N] =
         std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));

@@ -12,6 +12,7 @@ use apus_tasks::Profile;
 use signal_hook::consts::{SIGTERM, SIGUSR1, SIGXFSZ};
 
 use crate::console::{self, Console};
+use crate::journal::Journal;
 use crate::{Outcome, threads, timing};
 
 /// Runs a command on every rank. An error on one ends them all.
@@ -103,17 +104,15 @@ pub fn run(flags: &Flags, ranks: &Ranks, check_only: bool) -> Outcome {
         console.note(&format!("{} is ready to run", flags.file.display()));
         return Ok(());
     }
-    let ending = simulation.run(signals, began, console)?;
+    let mut journal = Journal::new(&simulation, options, ranks, &profile, began, console);
+    let outcome = simulation.run(signals, began, &mut journal);
+    journal.close(
+        outcome.as_ref().map_or_else(|error| format!("failed: {error}"), |&ending| reason(ending).into()),
+    );
+    let ending = outcome?;
     console.finish();
     let (steps, updates) = simulation.totals();
-    let reason = match ending {
-        Ending::Finished => "finished",
-        Ending::StepLimit => "stopped at the step limit",
-        Ending::StopFile => "stopped by the stop file",
-        Ending::Signal => "stopped by SIGTERM",
-        Ending::TimeLimit => "stopped at the wall-clock limit",
-    };
-    console.note(&format!("{reason} after {steps} steps and {updates} particle updates\n"));
+    console.note(&format!("{} after {steps} steps and {updates} particle updates\n", reason(ending)));
     console.note(&timing::table(&profile, began.elapsed()));
     console.note(&format!("\n{}", timing::usage(&simulation.usage())));
     parallel.timeline_file.iter().try_for_each(|path| timing::write_timeline(path, &profile, ranks))?;
@@ -123,6 +122,16 @@ pub fn run(flags: &Flags, ranks: &Ranks, check_only: bool) -> Outcome {
         .iter()
         .filter(|_| ending == Ending::TimeLimit && ranks.is_root())
         .try_for_each(|command| resubmit(command))
+}
+
+fn reason(ending: Ending) -> &'static str {
+    match ending {
+        Ending::Finished => "finished",
+        Ending::StepLimit => "stopped at the step limit",
+        Ending::StopFile => "stopped by the stop file",
+        Ending::Signal => "stopped by SIGTERM",
+        Ending::TimeLimit => "stopped at the wall-clock limit",
+    }
 }
 
 fn write_selection(plan: &Plan, path: &Path, overwrite: bool, observer: &mut dyn Observer) -> Outcome {

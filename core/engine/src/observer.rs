@@ -1,5 +1,16 @@
 //! How the runtime speaks to its user.
 
+use std::path::Path;
+
+/// A file that a run has finished.
+#[derive(Clone, Copy, Debug)]
+pub enum Written<'a> {
+    /// A snapshot.
+    Snapshot(&'a Path),
+    /// One power spectrum.
+    Spectrum(&'a Path),
+}
+
 /// Where a run stands after a step.
 #[derive(Clone, Copy, Debug)]
 pub struct Progress {
@@ -25,6 +36,8 @@ pub trait Observer {
     fn detail(&mut self, _message: &str) {}
     /// Something that the user may not have meant.
     fn warn(&mut self, message: &str);
+    /// A file is whole.
+    fn wrote(&mut self, _file: Written<'_>) {}
     /// A step has been taken.
     fn step(&mut self, progress: &Progress);
 }

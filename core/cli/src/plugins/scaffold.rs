@@ -8,9 +8,9 @@ use crate::Outcome;
 use crate::console::print;
 
 /// The path and the text of each file of the SDK.
-const SDK: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/sdk_files.rs"));
+pub const SDK: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/sdk_files.rs"));
 /// The versions that Apus was tested with. Cargo drops what the plugin does not use.
-const LOCK: &str = include_str!("../../../../Cargo.lock");
+pub const LOCK: &str = include_str!("../../../../Cargo.lock");
 
 /// The kind, the source, and what it depends on beyond the SDK.
 const TEMPLATES: &[(&str, &str, &str)] = &[

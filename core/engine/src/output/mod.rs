@@ -37,7 +37,7 @@ use self::timetable::Kind;
 pub use self::timetable::{Timetable, ticks_of};
 use crate::setup::{Setup, StepSums};
 use crate::time::{END, Present, Tick};
-use crate::{Observer, Result};
+use crate::{Observer, Result, Written};
 
 /// Rows reach the log of steps at least this often.
 const FLUSH_INTERVAL: Duration = Duration::from_secs(2);
@@ -163,7 +163,8 @@ impl Outputs {
                     events.statistics = true;
                 }
                 Kind::Power => {
-                    profile.time_all("power spectra", || power::write(outlook, number))?;
+                    let paths = profile.time_all("power spectra", || power::write(outlook, number))?;
+                    paths.iter().for_each(|path| observer.wrote(Written::Spectrum(path)));
                     events.power_spectra = true;
                 }
                 Kind::Halos => {
@@ -190,6 +191,7 @@ impl Outputs {
                         path.display(),
                         setup.describe_tick(entry.tick)
                     ));
+                    observer.wrote(Written::Snapshot(&path));
                     events.snapshot = true;
                     if let Some(text) =
                         setup.config.snapshots.command.as_ref().filter(|_| outlook.ranks.is_root())

@@ -4,7 +4,7 @@ mod of_snapshot;
 mod spectra;
 mod weights;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use apus_abi::declarations::{Element, Species};
 use apus_cells::{Column, Table};
@@ -135,15 +135,16 @@ pub fn check(setup: &Setup, given: &PowerSpectra, ranks: &Ranks) -> Result<()> {
     Ok(())
 }
 
-/// Collective.
-pub fn write(outlook: Outlook<'_>, number: u32) -> Result<()> {
+/// Returns the files of the combined spectra. Collective.
+pub fn write(outlook: Outlook<'_>, number: u32) -> Result<Vec<PathBuf>> {
     let (setup, a) = (outlook.setup, outlook.present.epoch.scale_factor);
-    let Some(given) = &setup.config.power_spectra else { return Ok(()) };
+    let Some(given) = &setup.config.power_spectra else { return Ok(Vec::new()) };
     let mean_density = setup.clock.cosmology.as_ref().map(|cosmology| {
         let parameters = cosmology.parameters();
         (parameters.omega_cdm + parameters.omega_b + cosmology.omega_nu(1.0)) * cosmology.critical_density_0()
     });
     let epoch = Epoch { units: setup.config.units.factors().into(), redshift: 1.0 / a - 1.0, mean_density };
     let run = Run { outlook, pressure: PressureSource::find(setup, given, a)? };
-    spectra(setup, given, outlook.ranks)?.write(&run, &epoch, Path::new(FOLDER), number, outlook.ranks)
+    let (spectra, folder) = (spectra(setup, given, outlook.ranks)?, Path::new(FOLDER));
+    spectra.write(&run, &epoch, folder, number, outlook.ranks).map(|()| spectra.paths(folder, number))
 }

@@ -143,6 +143,11 @@ impl<'a> Simulation<'a> {
         })
     }
 
+    /// The configuration, and where its models came from.
+    pub fn provenance(&self) -> (&apus_config::Config, &[apus_io::ModelProvenance]) {
+        (&self.setup.config, &self.setup.provenance)
+    }
+
     /// The number of steps taken after the one at the start, and of particle updates in all.
     pub fn totals(&self) -> (u64, u64) {
         (self.state.steps.saturating_sub(1), self.state.updates)

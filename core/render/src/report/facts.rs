@@ -1,0 +1,131 @@
+//! The sections that come from the run's record alone.
+
+use std::time::{Duration, UNIX_EPOCH};
+
+use super::Job;
+use super::html::Html;
+use crate::axis::rounded;
+use crate::{ModelRecord, Result, Stint, TaskRecord};
+
+/// The last second of the year 9999, beyond which no date can be written.
+const LAST_DATE: u64 = 253_402_300_799;
+
+fn date(seconds: u64) -> String {
+    let stamp = humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_secs(seconds.min(LAST_DATE)));
+    stamp.to_string().replace('T', " ").replace('Z', " UTC")
+}
+
+fn duration(seconds: f64) -> String {
+    let (size, name) =
+        [(3600.0, "h"), (60.0, "min")].into_iter().find(|unit| seconds >= 2.0 * unit.0).unwrap_or((1.0, "s"));
+    format!("{} {name}", rounded(seconds / size, 3))
+}
+
+pub fn summary(job: &Job, page: &mut Html) {
+    let stints = &job.record.stints;
+    let Some(last) = stints.last() else { return };
+    let status = last.ending.clone().unwrap_or_else(|| {
+        format!(
+            "running, unless it was killed; last heard from at {}",
+            date(last.began.saturating_add(last.seconds as u64))
+        )
+    });
+    page.add(
+        "<p id=\"status\">{}</p>\n<progress max=\"1\" value=\"{}\"></progress>\n<dl>\n",
+        &[&status, &last.fraction],
+    );
+    for (name, value) in [
+        ("Done", format!("{:.1}%", 100.0 * last.fraction)),
+        ("Steps", last.step.to_string()),
+        ("Particles", last.particles.to_string()),
+        ("Snapshots", job.record.snapshots.len().to_string()),
+        ("Wall-clock time", duration(stints.iter().map(|stint| stint.seconds).sum())),
+    ] {
+        page.add("<div><dt>{}</dt><dd>{}</dd></div>\n", &[&name, &value]);
+    }
+    page.add("</dl>\n", &[]);
+}
+
+pub fn warnings(job: &Job, page: &mut Html) -> Result<()> {
+    let all: Vec<_> = job.record.stints.iter().flat_map(|stint| &stint.warnings).collect();
+    for (_, warning) in all.iter().enumerate().filter(|(place, warning)| !all[..*place].contains(warning)) {
+        page.add("<p class=\"warning\">{}</p>\n", &[warning]);
+    }
+    Ok(())
+}
+
+/// The tasks of all stints, the longest first.
+fn tasks(stints: &[Stint]) -> Vec<TaskRecord> {
+    let mut totals: Vec<TaskRecord> = Vec::new();
+    for task in stints.iter().flat_map(|stint| &stint.tasks) {
+        match totals.iter_mut().find(|total| total.name == task.name) {
+            Some(total) => {
+                (total.seconds, total.calls) = (total.seconds + task.seconds, total.calls + task.calls)
+            }
+            None => totals.push(task.clone()),
+        }
+    }
+    totals.sort_by(|a, b| b.seconds.total_cmp(&a.seconds));
+    totals
+}
+
+pub fn time_by_task(job: &Job, page: &mut Html) -> Result<()> {
+    let stints = &job.record.stints;
+    let (mut tasks, total) = (tasks(stints), stints.iter().map(|stint| stint.seconds).sum::<f64>());
+    let rest = (total - tasks.iter().map(|task| task.seconds).sum::<f64>()).max(0.0);
+    tasks.push(TaskRecord { name: "waiting and other".into(), seconds: rest, calls: 0 });
+    let longest = tasks.iter().map(|task| task.seconds).fold(f64::MIN_POSITIVE, f64::max);
+    page.add(
+        "<p class=\"note\">On the first rank, as means over its threads, so that the rows add up to the wall-clock time.</p>\n\
+         <div class=\"wide\"><table class=\"tasks\"><tr><th>Task</th><th>Seconds</th><th>Share</th><th>Calls</th><th></th></tr>\n",
+        &[],
+    );
+    for TaskRecord { name, seconds, calls } in tasks {
+        let calls = if calls > 0 { calls.to_string() } else { String::new() };
+        let (share, bar) =
+            (format!("{:.1}", 100.0 * seconds / total), format!("{:.1}", 100.0 * seconds / longest));
+        page.add(
+            "<tr><td>{}</td><td>{}</td><td>{}%</td><td>{}</td><td><div class=\"bar\" style=\"width:{}%\"></div></td></tr>\n",
+            &[&name, &format!("{seconds:.2}"), &share, &calls, &bar],
+        );
+    }
+    page.add("</table></div>\n", &[]);
+    Ok(())
+}
+
+pub fn starts(job: &Job, page: &mut Html) -> Result<()> {
+    let row = |stint: &Stint| {
+        [
+            date(stint.began),
+            stint.apus_version.clone(),
+            stint.ranks.to_string(),
+            stint.threads.to_string(),
+            stint.instruction_set.clone(),
+            duration(stint.seconds),
+            stint.step.to_string(),
+            stint.ending.clone().unwrap_or_else(|| "none recorded".into()),
+        ]
+    };
+    let titles = ["Began", "Apus", "Ranks", "Threads", "Instructions", "Lasted", "Last step", "Ending"];
+    page.table(titles, job.record.stints.iter().map(row));
+    Ok(())
+}
+
+pub fn plugins(job: &Job, page: &mut Html) -> Result<()> {
+    let row = |ModelRecord { kind, name, version, library, hash }| [kind, name, version, library, hash];
+    match &job.record.models[..] {
+        [] => page.add("<p>The run uses none.</p>\n", &[]),
+        models => {
+            page.table(["Kind", "Model", "Version", "Library", "SHA-256"], models.iter().cloned().map(row))
+        }
+    }
+    Ok(())
+}
+
+pub fn configuration(job: &Job, page: &mut Html) -> Result<()> {
+    page.add(
+        "<p class=\"note\">With every flag and default, in internal units.</p>\n<pre tabindex=\"0\">{}</pre>\n",
+        &[&job.record.configuration],
+    );
+    Ok(())
+}

@@ -1,0 +1,91 @@
+//! The section of pictures: a row for each subject, with the first, the middle and the last snapshot.
+
+use std::path::PathBuf;
+
+use apus_abi::declarations::Species;
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+
+use super::Job;
+use super::chart::{Chart, Line};
+use super::html::Html;
+use crate::series::leading_places;
+use crate::snapshot::{MASSES, Snapshot};
+use crate::{Colouring, Framing, Request, Result, Series, Subject, units};
+
+const PIXELS: usize = 400;
+/// Enough for so few pixels, and little enough for a cluster's login node.
+const MOST_PARTICLES: usize = 2_000_000;
+
+fn request(species: Species, field: &str, slice: bool) -> Request {
+    let (species, field) = (vec![species], field.into());
+    Request {
+        subject: Subject { species, field, component: None, summed: false, most_particles: MOST_PARTICLES },
+        framing: Framing { axis: 2, centre: None, width: None, depth: None, slice, pixels: PIXELS },
+        colouring: Colouring::default(),
+    }
+}
+
+/// What is worth seeing of a run whose latest snapshot this is.
+fn requests(snapshot: &Snapshot) -> Vec<Request> {
+    let species = [Species::Gas, Species::DarkMatter, Species::Stars].into_iter();
+    let mut requests: Vec<_> = species
+        .filter(|&species| snapshot.count(species) > 0)
+        .map(|species| request(species, MASSES, false))
+        .collect();
+    let heat =
+        ["Temperatures", "InternalEnergies"].into_iter().find(|field| snapshot.stores(Species::Gas, field));
+    requests.extend(heat.map(|field| request(Species::Gas, field, true)));
+    requests
+}
+
+fn row(paths: &[PathBuf], request: &Request, page: &mut Html) -> Result<()> {
+    let series = Series::new(paths, request)?;
+    page.add("<div class=\"grid\">\n", &[]);
+    for place in 0..paths.len() {
+        let map = series.map(place)?;
+        page.add(
+            "<figure><img src=\"data:image/png;base64,{}\" alt=\"{} at {}\"><figcaption class=\"note\">{}</figcaption></figure>\n",
+            &[&STANDARD.encode(series.picture(&map)?), &series.description(), &map.instant, &map.notes.join("; ")],
+        );
+    }
+    page.add("</div>\n", &[]);
+    Ok(())
+}
+
+/// In 1-D a curve says more than a band of colours.
+fn curves(paths: &[PathBuf], request: &Request, last: &Snapshot) -> Result<Chart> {
+    let series = Series::new(paths, request)?;
+    let (view, unit) = (&series.view, units::for_length(&last.units, series.view.width()));
+    let middle = |pixel: usize| view.centre[0] + (pixel as f64 + 0.5) * view.pixel_size - view.width() / 2.0;
+    let x: Vec<_> = (0..view.pixels[0]).map(|pixel| middle(pixel) * unit.factor).collect();
+    let lines =
+        (0..paths.len()).map(|place| series.map(place).map(|map| Line::new(map.instant, &x, map.values)));
+    Ok(Chart {
+        title: series.legend.label.clone(),
+        labels: [unit.after("x"), String::new()],
+        is_log: [false, series.legend.axis.is_log],
+        is_dotted: false,
+        lines: lines.collect::<Result<_>>()?,
+    })
+}
+
+pub fn section(job: &Job, page: &mut Html) -> Result<()> {
+    // Snapshots that were moved away are passed over.
+    let all: Vec<_> =
+        job.record.snapshots.iter().map(|path| job.folder.join(path)).filter(|path| path.exists()).collect();
+    let paths: Vec<_> = leading_places(all.len()).into_iter().map(|place| all[place].clone()).collect();
+    let Some(last) = paths.last().map(|path| Snapshot::open(path)).transpose()? else { return Ok(()) };
+    if last.dimension > 1 {
+        requests(&last)
+            .iter()
+            .for_each(|request| page.append(job.attempt(|page| row(&paths, request, page))));
+        return Ok(());
+    }
+    page.add("<div class=\"grid\">\n", &[]);
+    for request in requests(&last) {
+        curves(&paths, &request, &last)?.add_to(page);
+    }
+    page.add("</div>\n", &[]);
+    Ok(())
+}

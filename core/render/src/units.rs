@@ -1,0 +1,153 @@
+//! The units that labels use.
+
+use std::str::FromStr;
+
+use apus_abi::Dimensions;
+use apus_config::Constants;
+use apus_io::UnitSystem;
+
+const CGS: Constants = Constants::CGS;
+const KILOMETRE: f64 = 1e5;
+
+/// Names and sizes in cgs, from the smallest.
+type Ladder = [(&'static str, f64)];
+
+const LENGTHS: &Ladder = &[
+    ("cm", 1.0),
+    ("m", 1e2),
+    ("km", KILOMETRE),
+    ("Rearth", CGS.earth_radius),
+    ("Rsun", CGS.solar_radius),
+    ("au", CGS.astronomical_unit),
+    ("pc", CGS.parsec),
+    ("kpc", 1e3 * CGS.parsec),
+    ("Mpc", 1e6 * CGS.parsec),
+    ("Gpc", 1e9 * CGS.parsec),
+];
+const TIMES: &Ladder = &[
+    ("s", 1.0),
+    ("hr", 3600.0),
+    ("day", 86400.0),
+    ("yr", CGS.year),
+    ("kyr", 1e3 * CGS.year),
+    ("Myr", 1e6 * CGS.year),
+    ("Gyr", 1e9 * CGS.year),
+];
+
+/// A unit for a label.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Unit {
+    /// Empty for plain numbers.
+    pub name: String,
+    /// What a value in the file's units is multiplied by to be in this one.
+    pub factor: f64,
+}
+
+impl Unit {
+    fn plain() -> Self {
+        Self { name: String::new(), factor: 1.0 }
+    }
+
+    /// A quantity with this unit in brackets.
+    pub fn after(&self, quantity: &str) -> String {
+        if self.name.is_empty() { quantity.into() } else { format!("{quantity} ({})", self.name) }
+    }
+
+    /// A number that is in this unit already, with its name.
+    pub fn spell(&self, number: String) -> String {
+        format!("{number} {}", self.name).trim_end().into()
+    }
+}
+
+/// A file whose units are all 1 holds a test problem, whose numbers are shown plain.
+fn is_plain(units: &UnitSystem) -> bool {
+    *units == UnitSystem::default()
+}
+
+fn rung(ladder: &Ladder, units: &UnitSystem, file_unit: f64, value: f64) -> Unit {
+    let (name, size) = ladder.iter().rfind(|rung| rung.1 <= value.abs() * file_unit).unwrap_or(&ladder[0]);
+    if is_plain(units) { Unit::plain() } else { Unit { name: (*name).into(), factor: file_unit / size } }
+}
+
+/// The largest unit that is not above a length.
+pub fn for_length(units: &UnitSystem, length: f64) -> Unit {
+    rung(LENGTHS, units, units.length, length)
+}
+
+/// The largest unit that is not above a time.
+pub fn for_time(units: &UnitSystem, time: f64) -> Unit {
+    rung(TIMES, units, units.time, time)
+}
+
+/// The name of the file's own unit of length, if it has one.
+pub fn name_of_length(units: &UnitSystem) -> Option<&'static str> {
+    LENGTHS.iter().find(|rung| (rung.1 / units.length - 1.0).abs() < 1e-6).map(|rung| rung.0)
+}
+
+/// The customary unit of a quantity in a system of some size, or else cgs.
+pub fn for_quantity(units: &UnitSystem, dimensions: &Dimensions, system_size: f64) -> Unit {
+    if is_plain(units) {
+        return Unit::plain();
+    }
+    let (sun, parsec, kiloparsec) = (CGS.solar_mass, CGS.parsec, 1e3 * CGS.parsec);
+    let is_galactic = system_size * units.length > 0.01 * parsec;
+    let (name, size) = match dimensions.base_exponents() {
+        [0.0, 1.0, -1.0, 0.0, 0.0] => ("km/s", KILOMETRE),
+        [0.0, 2.0, -2.0, 0.0, 0.0] => ("km²/s²", KILOMETRE * KILOMETRE),
+        [0.0, 1.0, 0.0, 0.0, 0.0] if is_galactic => ("kpc", kiloparsec),
+        [0.0, 0.0, 1.0, 0.0, 0.0] if is_galactic => ("Myr", 1e6 * CGS.year),
+        [1.0, 0.0, 0.0, 0.0, 0.0] if is_galactic => ("Msun", sun),
+        [1.0, -2.0, 0.0, 0.0, 0.0] if is_galactic => ("Msun/pc²", sun / parsec.powi(2)),
+        [1.0, -3.0, 0.0, 0.0, 0.0] if is_galactic => ("Msun/pc³", sun / parsec.powi(3)),
+        [1.0, 0.0, -1.0, 0.0, 0.0] if is_galactic => ("Msun/yr", sun / CGS.year),
+        [1.0, -2.0, -1.0, 0.0, 0.0] if is_galactic => ("Msun/yr/kpc²", sun / CGS.year / kiloparsec.powi(2)),
+        exponents => return Unit { name: in_cgs(exponents), factor: units.factor_to_cgs(dimensions) },
+    };
+    Unit { name: name.into(), factor: units.factor_to_cgs(dimensions) / size }
+}
+
+/// Such as `g/cm/s²`.
+fn in_cgs(exponents: [f64; 5]) -> String {
+    let factors = |sign: f64| {
+        let powers = ["g", "cm", "s", "A", "K"].into_iter().zip(exponents.map(|exponent| sign * exponent));
+        powers.filter(|&(_, power)| power > 0.0).map(|(symbol, power)| match (1e3 * power).round() / 1e3 {
+            1.0 => symbol.to_owned(),
+            2.0 => format!("{symbol}²"),
+            3.0 => format!("{symbol}³"),
+            power => format!("{symbol}^{power}"),
+        })
+    };
+    let above = factors(1.0).collect::<Vec<_>>().join(" ");
+    let below: String = factors(-1.0).map(|factor| format!("/{factor}")).collect();
+    if above.is_empty() && !below.is_empty() { format!("1{below}") } else { above + &below }
+}
+
+/// A length as a user gives it: a number in the file's units, or one with a unit.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Length {
+    number: f64,
+    centimetres: Option<f64>,
+}
+
+impl Length {
+    pub(crate) fn in_file(&self, units: &UnitSystem) -> f64 {
+        self.number * self.centimetres.map_or(1.0, |size| size / units.length)
+    }
+}
+
+impl FromStr for Length {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let digits = text.trim_end().trim_end_matches(char::is_alphabetic);
+        let name = text[digits.len()..].trim();
+        let centimetres = LENGTHS.iter().find(|rung| rung.0 == name).map(|rung| rung.1);
+        match apus_config::text::parse_number(digits.trim()) {
+            Some(number) if name.is_empty() || centimetres.is_some() => Ok(Self { number, centimetres }),
+            _ => {
+                let names: Vec<_> = LENGTHS.iter().map(|rung| rung.0).collect();
+                Err(format!("write a number, alone or followed by one of {}", names.join(", ")))
+            }
+        }
+    }
+}
