@@ -2,6 +2,9 @@
 
 use apus_anarchy_pu as _;
 use apus_barotropic as _;
+use apus_cooling as _;
+use apus_eagle_chemistry as _;
+use apus_entropy_floor as _;
 use apus_gadget2 as _;
 use apus_gasoline as _;
 use apus_ideal_gas as _;
@@ -13,6 +16,7 @@ use apus_pressure_energy as _;
 use apus_pressure_energy_monaghan as _;
 use apus_pressure_entropy as _;
 use apus_pulse as _;
+use apus_quick_lyman_alpha as _;
 use apus_simple_cooling as _;
 use apus_sphenix as _;
 use apus_velociraptor as _;

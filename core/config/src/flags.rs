@@ -98,6 +98,9 @@ pub struct Flags {
     /// Cooling; choose it with --model cooling=NAME
     #[arg(short = 'C', long, help_heading = PHYSICS)]
     pub cooling: bool,
+    /// Temperatures in snapshots, with or without cooling
+    #[arg(long, help_heading = PHYSICS)]
+    pub temperature: bool,
     /// Star formation; choose it with --model star-formation=NAME
     #[arg(short = 'F', long, help_heading = PHYSICS)]
     pub star_formation: bool,
@@ -107,16 +110,16 @@ pub struct Flags {
     /// Black holes; choose them with --model black-holes=NAME
     #[arg(short = 'B', long, help_heading = PHYSICS)]
     pub black_holes: bool,
-    /// Short for -s -G -S -F -C
+    /// Quick-Lyman-alpha's models, and -s -G -S -F -C
     #[arg(long, help_heading = PHYSICS)]
     pub quick_lyman_alpha: bool,
-    /// Short for -s -G -S -F -C -b --limiter --sync
+    /// GEAR's models, and -s -G -S -F -C -b --limiter --sync
     #[arg(long, help_heading = PHYSICS)]
     pub gear: bool,
-    /// Short for -s -G -S -F -C -b -B -u --limiter --sync
+    /// EAGLE's models, and -s -G -S -F -C -b -B -u --limiter --sync
     #[arg(long, help_heading = PHYSICS)]
     pub eagle: bool,
-    /// Short for -s -G -S -F -C -b -B -u --limiter --sync
+    /// The same, with kinetic supernovae: -s -G -S -F -C -b -B -u --limiter --sync
     #[arg(long, help_heading = PHYSICS)]
     pub flamingo: bool,
 
@@ -129,9 +132,6 @@ pub struct Flags {
     /// Radiative transfer
     #[arg(short = 'R', long, help_heading = MISSING)]
     pub radiation: bool,
-    /// Temperatures in snapshots
-    #[arg(long, help_heading = MISSING)]
-    pub temperature: bool,
     /// Lightcones
     #[arg(long, help_heading = MISSING)]
     pub lightcone: bool,

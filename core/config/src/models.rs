@@ -9,9 +9,9 @@ use serde_json::{Map, Value};
 
 use crate::error::{Origin, Result, suggest};
 use crate::quantity;
-use crate::rules::RULES;
+use crate::rules::{RULES, fits};
 use crate::schema::{Fallback, Key, Reader, Setting, key};
-use crate::source::{Raw, parse_toml_value};
+use crate::source::{Input, Raw, parse_toml_value};
 
 /// The name that turns a kind off, as in SWIFT's configure script.
 const NONE: &str = "none";
@@ -63,8 +63,11 @@ impl Setting for BTreeMap<String, Vec<String>> {
             let key = key().within(table, kind, "");
             let entry = reader.claim(&key.path);
             let Some(names) = requested(reader, kind, entry)? else { continue };
-            let origin = entry
-                .map_or(Origin::File(reader.input.file.clone()), |i| reader.input.entries[i].origin.clone());
+            let origin = match (entry, bundled(reader.input, kind)) {
+                (Some(index), _) => reader.input.entries[index].origin.clone(),
+                (None, Some((flag, _))) => Origin::Flag(flag.into()),
+                (None, None) => Origin::File(reader.input.file.clone()),
+            };
             for name in &names {
                 choose(reader, kind, name).map_err(|cause| origin.error(cause))?;
             }
@@ -82,14 +85,26 @@ impl Setting for BTreeMap<String, Vec<String>> {
     }
 }
 
+/// The flag that stands for a whole build, if it brings a model of this kind, and that model.
+fn bundled(input: &Input, kind: &str) -> Option<(&'static str, &'static str)> {
+    let is_given = |key: &str| input.entries.iter().any(|entry| entry.is_swift() && fits(key, &entry.name));
+    let mut lines =
+        RULES.bundles.iter().filter(|line| line.kind == kind && line.given.as_deref().is_none_or(is_given));
+    lines.find_map(|line| {
+        let flag = line.flags.iter().find(|flag| input.switches.contains(flag.as_str()))?;
+        Some((flag.as_str(), line.model.as_str()))
+    })
+}
+
 /// The names that the input asks for under a kind, or `None` if it leaves the kind alone.
 fn requested(reader: &mut Reader, kind: &str, entry: Option<usize>) -> Result<Option<Vec<String>>> {
     let (input, rule) = (reader.input, RULES.kind(kind));
     let flag = rule.and_then(|rule| rule.flag.as_deref());
     let flagged = flag.is_some_and(|flag| input.switches.contains(flag));
     let leader = rule.and_then(|rule| rule.follows.as_deref());
-    let default = |origin: &Origin| match rule.and_then(|rule| rule.default.clone()) {
-        Some(name) => Ok(Some(vec![name])),
+    let of_bundle = bundled(input, kind).map(|(_, model)| model);
+    let default = |origin: &Origin| match of_bundle.or(rule.and_then(|rule| rule.default.as_deref())) {
+        Some(name) => Ok(Some(vec![name.into()])),
         None => Err(origin.error(format!(
             "there is no default `{kind}` model; choose one with --model {kind}=NAME, or in `[physics]`. {}",
             match names_of(reader.available, kind).join(", ").as_str() {
@@ -101,7 +116,8 @@ fn requested(reader: &mut Reader, kind: &str, entry: Option<usize>) -> Result<Op
     let Some(index) = entry else {
         let has_table = !reader.is_swift()
             && rule.is_some_and(|rule| input.mentions(rule.table.as_deref().unwrap_or(kind)));
-        let implied = has_table || leader.is_some_and(|leader| reader.has_model(leader));
+        let implied =
+            has_table || of_bundle.is_some() || leader.is_some_and(|leader| reader.has_model(leader));
         return match flag.filter(|_| flagged) {
             Some(flag) => default(&Origin::Flag(flag.into())),
             None if implied => default(&Origin::File(input.file.clone())),

@@ -14,6 +14,7 @@ pub(crate) static RULES: LazyLock<Rules> = LazyLock::new(|| {
 #[serde(deny_unknown_fields)]
 pub(crate) struct Rules {
     pub kinds: Vec<Kind>,
+    pub bundles: Vec<Bundled>,
     pub implied_flags: BTreeMap<String, Vec<String>>,
     pub missing_flags: BTreeMap<String, String>,
     pub swift_keys: SwiftKeys,
@@ -29,6 +30,15 @@ pub(crate) struct Kind {
     pub follows: Option<String>,
     #[serde(default)]
     pub summed: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Bundled {
+    pub flags: Vec<String>,
+    pub kind: String,
+    pub model: String,
+    pub given: Option<String>,
 }
 
 #[derive(Deserialize)]

@@ -1,20 +1,25 @@
-//! Cooling laws with no tables: a constant rate per mass, and a constant cooling function.
+//! Cooling laws with no tables: a constant rate per mass, and a constant cooling function. Also the
+//! temperature that they report, for runs with no cooling.
 
 mod const_du;
 mod const_lambda;
 mod hydrogen;
+mod primordial;
 
 use apus_sdk::prelude::*;
+
+const TEMPERATURE: Field =
+    Field::gas("temperature", "Temperature of primordial gas that is neutral or fully ionised.")
+        .unit("T")
+        .scratch()
+        .output("Temperatures");
 
 const FIELDS: &[Field] = &[
     Field::gas("radiated_energy", "Physical energy that the particle has radiated so far.")
         .unit("M L^2 t^-2")
         .extensive()
         .output("RadiatedEnergies"),
-    Field::gas("temperature", "Temperature of primordial gas that is neutral or fully ionised.")
-        .unit("T")
-        .scratch()
-        .output("Temperatures"),
+    TEMPERATURE,
 ];
 
 /// Within this factor of its floor, gas needs no short steps to cool accurately.

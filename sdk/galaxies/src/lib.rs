@@ -13,6 +13,9 @@
 //! | `temperature` | gas | cooling | **scratch, filled at `Output` alone**; at other stages ask a [`Thermometer`] |
 //! | `subgrid_density`, `subgrid_temperature` | gas | a cooling that offers [`SUBGRID_STATE`] | the **physical** density and the temperature of the unresolved cold phase, as of the last `Synchronise` |
 //! | `star_formation_rate` | gas | star formation | the rate, if it is positive; otherwise none, and maybe minus the epoch at which it ceased |
+//! | `metal_mass` | gas, stars, black holes | chemistry | scratch, filled at `Output`; the statistics file sums it, and likewise the gas's `hydrogen_mass`, `helium_mass`, `atomic_hydrogen_mass` and `molecular_hydrogen_mass` |
+//!
+//! A [`GasHook`] gets the smoothed abundances of whichever chemistry the run has, or primordial ones.
 //!
 //! Within a stage, hooks run by kind: hydro, chemistry, floors, cooling, tracers, star formation, feedback, black
 //! holes. So at `Synchronise` star formation sees the sub-grid state of the step that has just ended.
@@ -47,6 +50,7 @@
 //! [`Cgs`] turns stored, comoving values into physical ones in cgs. [`targets`] chooses the gas that a star or a
 //! black hole heats or kicks.
 
+mod abundances;
 pub mod cgs;
 mod composition;
 pub mod elements;
@@ -56,6 +60,7 @@ mod primordial;
 pub mod targets;
 mod thermal;
 
+pub use abundances::{GasHook, gas_hook};
 pub use cgs::Cgs;
 pub use composition::{Composition, SeenComposition, Smoothed};
 pub use matter::{Channel, Matter};

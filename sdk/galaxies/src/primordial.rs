@@ -19,14 +19,14 @@ pub struct Primordial {
 impl Primordial {
     /// The law of a run.
     pub fn new(run: &Run) -> Result<Self, String> {
-        let x = 1.0 - run.constant("primordial_He_fraction")?;
+        let x = run.hydrogen_mass_fraction();
         let per_particle =
             run.constant("boltzmann_k")? / ((run.gamma() - 1.0) * run.constant("proton_mass")?);
         Ok(Self {
             hydrogen_fraction: x,
             neutral_heat_capacity: per_particle * (1.0 + 3.0 * x) / 4.0,
             ionised_heat_capacity: per_particle * (3.0 + 5.0 * x) / 4.0,
-            ionisation_temperature: 1e4 / run.units_in_cgs()[4],
+            ionisation_temperature: run.ionization_temperature(),
         })
     }
 

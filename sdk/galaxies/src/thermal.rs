@@ -1,6 +1,6 @@
 //! Asking the cooling and the floor about any state of the gas.
 
-use apus_sdk::{Link, Now, Portable, Real, Service, Setup, services};
+use apus_sdk::{Link, Now, Service, Setup, services};
 
 use crate::{Primordial, Smoothed, cgs, elements};
 
@@ -65,10 +65,6 @@ impl GasState {
     }
 }
 
-fn call_one<const I: usize, const O: usize>(link: &Link<I, O>, now: &Now, inputs: [f32; I]) -> [f32; O] {
-    link.call::<Portable>(now, inputs.map(Real::splat)).map(Real::get)
-}
-
 /// The temperature as the run's cooling has it, or else by the [`Primordial`] law.
 #[derive(Clone)]
 pub struct Thermometer {
@@ -85,7 +81,7 @@ impl Thermometer {
     /// The temperature, in internal units.
     pub fn temperature(&self, now: &Now, gas: &GasState) -> f32 {
         if self.cooling.is_provided() {
-            return call_one(&self.cooling, now, gas.to_array())[0];
+            return self.cooling.call_one(now, gas.to_array())[0];
         }
         self.primordial.temperature(cgs::energy_factor(now) * f64::from(gas.energy)) as f32
     }
@@ -112,7 +108,7 @@ impl Subgrid {
 
     /// The cold phase of gas in a state.
     pub fn state(&self, now: &Now, gas: &GasState) -> SubgridState {
-        let [subgrid_density, subgrid_temperature] = call_one(&self.0, now, gas.to_array());
+        let [subgrid_density, subgrid_temperature] = self.0.call_one(now, gas.to_array());
         SubgridState { subgrid_density, subgrid_temperature }
     }
 }
@@ -130,6 +126,6 @@ impl Floor {
     /// The least stored energy per mass at a stored density; 0 where no floor applies. Made physical and
     /// divided by [`Primordial::neutral_heat_capacity`], it is the floor's temperature.
     pub fn energy(&self, now: &Now, density: f32) -> f32 {
-        if self.0.is_provided() { call_one(&self.0, now, [density])[0] } else { 0.0 }
+        if self.0.is_provided() { self.0.call_one(now, [density])[0] } else { 0.0 }
     }
 }

@@ -14,6 +14,7 @@ pub const PRESETS: &[(&str, &str)] = presets![
     "cosmology/planck-2018-neutrinos",
     "cosmology/wmap-7",
     "cosmology/wmap-9",
+    "physics/quick-lyman-alpha",
     "units/cgs",
     "units/cosmological",
     "units/galactic",

@@ -84,7 +84,7 @@ fn what_is_missing_is_named_in_the_files_dialect() {
 fn physics_that_apus_lacks_is_refused() {
     refuse(SWIFT, "a.yml -s -R", &["--radiation:", "radiative transfer"]);
     refuse(SWIFT, "a.yml -s -C", &["--cooling:", "None is installed"]);
-    refuse(SWIFT, "a.yml --eagle", &["None is installed"]);
+    refuse(SWIFT, "a.yml --eagle", &["--eagle:", "`chemistry`", "none is installed"]);
     refuse(SWIFT, "a.yml -s -P SPH:particle_splitting:1", &["particle_splitting_mass_threshold"]);
     refuse(SWIFT, "a.yml -G -c -P Cosmology:Omega_m:0.3", &["`Omega_cdm`"]);
     accept(

@@ -1,5 +1,6 @@
 //! Tests of loading, through the public interface.
 
+mod bundles;
 mod errors;
 mod groups;
 mod manual;

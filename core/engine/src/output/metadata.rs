@@ -164,6 +164,7 @@ pub fn describe_run(
         policy: Policy {
             external_gravity: config.physics.has("potential"),
             cooling: config.physics.has("cooling"),
+            temperature: config.physics.has("thermometer"),
             stars: setup.species.contains(&Species::Stars),
             time_step_limiter: config.time.wake_up_limiter,
             time_step_sync: config.time.synchronization,

@@ -9,10 +9,16 @@ use super::Outlook;
 use crate::Result;
 use crate::space::motion::triples;
 
+/// The fields of the gas whose sums are columns, if a model has them.
+const GAS_AMOUNTS: [&str; 4] =
+    ["hydrogen_mass", "molecular_hydrogen_mass", "atomic_hydrogen_mass", "helium_mass"];
+
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
 struct Sums {
     masses: [f64; Species::COUNT],
+    metal_masses: [f64; Species::COUNT],
+    gas_amounts: [f64; GAS_AMOUNTS.len()],
     kinetic: f64,
     thermal: f64,
     potential: f64,
@@ -39,13 +45,15 @@ impl Sums {
         self.potential +=
             0.5 * (weighted(columns.potential) + columns.external_potential.map_or(0.0, weighted));
         self.potential += layout.columns("potential_lag").first().map_or(0.0, |&column| weighted(column));
-        if let Some(field) =
-            layout.field("radiated_energy").filter(|field| field.info.element == Element::F32)
-        {
-            self.radiated +=
-                frame.get::<f32>(field.columns[0]).iter().map(|&energy| f64::from(energy)).sum::<f64>();
-        }
+        let total = |name| {
+            let field = layout.field(name).filter(|field| field.info.element == Element::F32);
+            let values = field.map_or(&[][..], |field| frame.get::<f32>(field.columns[0]));
+            values.iter().map(|&value| f64::from(value)).sum::<f64>()
+        };
+        self.radiated += total("radiated_energy");
+        self.metal_masses[species.index()] += total("metal_mass");
         if species == Species::Gas {
+            self.gas_amounts.iter_mut().zip(GAS_AMOUNTS).for_each(|(sum, name)| *sum += total(name));
             self.thermal += weighted(layout.columns("internal_energy")[0]);
             self.entropy += weighted(layout.columns("entropy")[0]);
         }
@@ -81,6 +89,7 @@ pub fn measure(outlook: Outlook<'_>) -> Result<StatisticsRow> {
     let sums = outlook.space.survey(outlook.ranks, of_block)?.iter().fold(Sums::default(), Sums::merge);
     let (epoch, mass) = (&outlook.present.epoch, |species: Species| sums.masses[species.index()]);
     let total_mass = sums.masses.iter().sum::<f64>() - mass(Species::Neutrinos);
+    let [hydrogen_mass, molecular_hydrogen_mass, atomic_hydrogen_mass, helium_mass] = sums.gas_amounts;
     Ok(StatisticsRow {
         step: outlook.state.steps,
         time: epoch.time,
@@ -91,6 +100,13 @@ pub fn measure(outlook: Outlook<'_>) -> Result<StatisticsRow> {
         sink_mass: mass(Species::Sinks),
         star_mass: mass(Species::Stars),
         black_hole_mass: mass(Species::BlackHoles),
+        gas_metal_mass: sums.metal_masses[Species::Gas.index()],
+        star_metal_mass: sums.metal_masses[Species::Stars.index()],
+        black_hole_metal_mass: sums.metal_masses[Species::BlackHoles.index()],
+        hydrogen_mass,
+        molecular_hydrogen_mass,
+        atomic_hydrogen_mass,
+        helium_mass,
         kinetic_energy: sums.kinetic,
         internal_energy: sums.thermal * epoch.sound_speed_factor * epoch.sound_speed_factor,
         potential_energy: sums.potential / epoch.scale_factor,

@@ -1,0 +1,107 @@
+//! Temperatures and electrons, for outputs and for other models.
+
+use apus_galaxies::{GasHook, GasState, Smoothed, TEMPERATURE, cgs, gas_hook};
+use apus_sdk::prelude::*;
+
+use crate::law::{Applied, Curve, Law};
+
+/// σ_T/(m_e c²), in cm²/erg.
+const COMPTON_Y_PER_ENERGY: f64 = 6.6524587321e-25 / 8.1871057769e-7;
+
+/// Spectra and lightcones look for a field of this name.
+pub const ELECTRON_PRESSURE: Field =
+    Field::gas("electron_pressure", "Physical pressure of the free electrons; 0 in gas that forms stars.")
+        .unit("M L^-1 t^-2")
+        .scratch();
+
+pub const ELECTRON_DENSITY: Field =
+    Field::gas("electron_density", "Physical number density of free electrons; 0 in gas that forms stars.")
+        .element(Element::F64)
+        .unit("L^-3")
+        .scratch()
+        .output("ElectronNumberDensities");
+
+pub const COMPTON_Y: Field =
+    Field::gas("compton_y", "Compton y times a physical area; 0 in gas that forms stars.")
+        .element(Element::F64)
+        .unit("L^2")
+        .scratch()
+        .output("ComptonYParameters");
+
+pub fn install<L: Law>(setup: &mut Setup, applied: &Applied<L>) {
+    setup.offer_scalar(TEMPERATURE, Report(applied.clone()));
+    gas_hook(setup, Stage::Output, Report(applied.clone()));
+    if setup.run().has_field(Species::Gas, "star_formation_rate") {
+        setup.particle_hook(Species::Gas, Stage::Output, HideStarForming);
+    }
+}
+
+struct Report<L>(Applied<L>);
+
+impl<L: Law> ScalarFunction<{ GasState::LENGTH }, 1> for Report<L> {
+    fn evaluate(&self, now: &Now, state: [f32; GasState::LENGTH]) -> [f32; 1] {
+        let (parcel, energy) = self.0.parcel(now, &GasState::from_array(state));
+        [(self.0.law.curve(&parcel).temperature(energy) / self.0.units.temperature) as f32]
+    }
+}
+
+#[derive(Default, View)]
+struct Electrons {
+    #[update]
+    electron_pressure: f32,
+    #[update]
+    electron_density: f64,
+    #[update]
+    compton_y: f64,
+}
+
+#[derive(View)]
+struct Reported {
+    mass: f32,
+    density: f32,
+    internal_energy: f32,
+    #[write]
+    temperature: f32,
+    #[nested]
+    electrons: Electrons,
+}
+
+impl<L: Law> GasHook for Report<L> {
+    type Fields = Reported;
+
+    fn apply(&self, now: &Now, gas: &mut Reported, abundances: &Smoothed) {
+        let (parcel, energy) =
+            self.0.parcel(now, &GasState::new(gas.density, gas.internal_energy, abundances));
+        let (curve, units) = (self.0.law.curve(&parcel), &self.0.units);
+        let (temperature, density) =
+            (curve.temperature(energy), curve.electrons(energy) * parcel.hydrogen_density);
+        let (pressure, area) = (density * cgs::BOLTZMANN * temperature, units.length * units.length);
+        let volume = units.mass * f64::from(gas.mass) / parcel.density();
+        gas.temperature = (temperature / units.temperature) as f32;
+        gas.electrons = Electrons {
+            electron_pressure: (pressure / units.pressure) as f32,
+            electron_density: density * area * units.length,
+            compton_y: COMPTON_Y_PER_ENERGY * pressure * volume / area,
+        };
+    }
+}
+
+/// The temperature of such gas stands for an unresolved pressure, and tells nothing of its electrons.
+struct HideStarForming;
+
+#[derive(View)]
+struct Hidden {
+    star_formation_rate: f32,
+    #[nested]
+    electrons: Electrons,
+}
+
+impl ParticleHook for HideStarForming {
+    type Fields = Hidden;
+
+    fn apply(&self, _: &Now, gas: &mut Hidden) {
+        if gas.star_formation_rate > 0.0 {
+            gas.electrons = Electrons::default();
+        }
+    }
+}

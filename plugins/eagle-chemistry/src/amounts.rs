@@ -1,0 +1,154 @@
+//! Masses for the statistics file, and the datasets of black holes.
+
+use apus_galaxies::SeenComposition;
+use apus_galaxies::elements::{self, HELIUM, HYDROGEN};
+use apus_sdk::prelude::*;
+
+const fn amount(species: Species, name: &'static str, help: &'static str) -> Field {
+    Field::new(species, name, help).unit("M").scratch()
+}
+
+const fn of_hole(name: &'static str, help: &'static str, dataset: &'static str) -> Field {
+    amount(Species::BlackHoles, name, help).output(dataset)
+}
+
+pub const FIELDS: &[Field] = &[
+    amount(Species::Gas, "hydrogen_mass", "Mass of hydrogen."),
+    amount(Species::Gas, "helium_mass", "Mass of helium."),
+    amount(Species::Gas, "metal_mass", "Mass of all metals."),
+    amount(Species::Stars, "metal_mass", "Mass of all metals."),
+    of_hole("metal_mass", "Mass of all metals.", "MetalMasses"),
+    of_hole("element_masses", "Mass of each element.", "ElementMasses").named_components(&elements::NAMES),
+    of_hole("iron_mass_from_snia", "Mass of iron from SNIa.", "IronMassesFromSNIa"),
+    of_hole("metal_mass_from_snia", "Mass of metals from SNIa.", "MetalMassesFromSNIa"),
+    of_hole("metal_mass_from_snii", "Mass of metals from SNII.", "MetalMassesFromSNII"),
+    of_hole("metal_mass_from_agb", "Mass of metals from AGB stars.", "MetalMassesFromAGB"),
+    of_hole("reported_mass_from_snia", "Mass that came from SNIa.", "MassesFromSNIa"),
+    of_hole("reported_mass_from_snii", "Mass that came from SNII.", "MassesFromSNII"),
+    of_hole("reported_mass_from_agb", "Mass that came from AGB stars.", "MassesFromAGB"),
+    Field::new(
+        Species::BlackHoles,
+        "birth_metallicity",
+        "Metallicity of the gas that became the black hole.",
+    )
+    .output("BirthMetallicities"),
+    Field::new(
+        Species::BlackHoles,
+        "smoothed_metallicity",
+        "Smoothed metallicity of the gas that became the black hole.",
+    )
+    .output("SmoothedBirthMetallicities"),
+];
+
+pub fn install(setup: &mut Setup) {
+    setup.particle_hook(Species::Gas, Stage::Output, WeighLightElements);
+    for species in [Species::Gas, Species::Stars, Species::BlackHoles] {
+        setup.particle_hook(species, Stage::Output, WeighMetals);
+    }
+    setup.particle_hook(Species::BlackHoles, Stage::Output, WeighHole);
+    for stage in [Stage::Initialise, Stage::Born] {
+        setup.particle_hook(Species::BlackHoles, stage, NoteBirth { has_parent: stage == Stage::Born });
+    }
+}
+
+struct WeighLightElements;
+
+#[derive(View)]
+struct LightElements {
+    mass: f32,
+    element_fractions: [f32; elements::COUNT],
+    #[write]
+    hydrogen_mass: f32,
+    #[write]
+    helium_mass: f32,
+}
+
+impl ParticleHook for WeighLightElements {
+    type Fields = LightElements;
+
+    fn apply(&self, _: &Now, gas: &mut LightElements) {
+        gas.hydrogen_mass = gas.mass * gas.element_fractions[HYDROGEN];
+        gas.helium_mass = gas.mass * gas.element_fractions[HELIUM];
+    }
+}
+
+struct WeighMetals;
+
+#[derive(View)]
+struct Metals {
+    mass: f32,
+    metallicity: f32,
+    #[write]
+    metal_mass: f32,
+}
+
+impl ParticleHook for WeighMetals {
+    type Fields = Metals;
+
+    fn apply(&self, _: &Now, particle: &mut Metals) {
+        particle.metal_mass = particle.mass * particle.metallicity;
+    }
+}
+
+struct WeighHole;
+
+#[derive(View)]
+struct Hole {
+    mass: f32,
+    #[nested]
+    composition: SeenComposition,
+    #[write]
+    element_masses: [f32; elements::COUNT],
+    #[write]
+    iron_mass_from_snia: f32,
+    #[write]
+    metal_mass_from_snia: f32,
+    #[write]
+    metal_mass_from_snii: f32,
+    #[write]
+    metal_mass_from_agb: f32,
+    #[write]
+    reported_mass_from_snia: f32,
+    #[write]
+    reported_mass_from_snii: f32,
+    #[write]
+    reported_mass_from_agb: f32,
+}
+
+impl ParticleHook for WeighHole {
+    type Fields = Hole;
+
+    fn apply(&self, _: &Now, hole: &mut Hole) {
+        let (contents, single) = (hole.composition.contents(hole.mass.into()), |mass: f64| mass as f32);
+        hole.element_masses = contents.elements.map(single);
+        hole.iron_mass_from_snia = single(contents.iron_from_snia);
+        [hole.metal_mass_from_snia, hole.metal_mass_from_snii, hole.metal_mass_from_agb] =
+            contents.metals_from.map(single);
+        [hole.reported_mass_from_snia, hole.reported_mass_from_snii, hole.reported_mass_from_agb] =
+            contents.mass_from.map(single);
+    }
+}
+
+struct NoteBirth {
+    has_parent: bool,
+}
+
+#[derive(View)]
+struct NewHole {
+    metallicity: f32,
+    #[update]
+    smoothed_metallicity: f32,
+    #[write]
+    birth_metallicity: f32,
+}
+
+impl ParticleHook for NoteBirth {
+    type Fields = NewHole;
+
+    fn apply(&self, _: &Now, hole: &mut NewHole) {
+        hole.birth_metallicity = hole.metallicity;
+        if !self.has_parent {
+            hole.smoothed_metallicity = hole.metallicity;
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! The highest temperature that the gas has had, which its stars remember.
+
+use apus_galaxies::{GasHook, GasState, Smoothed, Thermometer, gas_hook};
+use apus_sdk::prelude::*;
+
+#[derive(Parameters)]
+struct Tracers {}
+
+const fn highest(species: Species) -> Field {
+    let help = "Highest temperature of the gas at the end of a step; -1 if there was none.";
+    Field::new(species, "maximal_temperature", help).unit("T").output("MaximalTemperatures")
+}
+
+impl Model for Tracers {
+    const KIND: &str = "tracers";
+    const NAME: &str = "eagle";
+    const HELP: &str = "Records the highest temperature of each gas particle, with its scale factor or time. \
+                        Stars keep those of their gas.";
+    const FIELDS: &[Field] = &[highest(Species::Gas), highest(Species::Stars)];
+
+    fn set_up(self, setup: &mut Setup) -> Result<(), String> {
+        let is_cosmological = setup.run().is_cosmological();
+        for species in [Species::Gas, Species::Stars] {
+            let epoch = |help| Field::new(species, "maximal_temperature_epoch", help);
+            setup.field(match is_cosmological {
+                true => {
+                    epoch("Scale factor of the highest temperature.").output("MaximalTemperatureScaleFactors")
+                }
+                false => {
+                    epoch("Time of the highest temperature.").unit("t").output("MaximalTemperatureTimes")
+                }
+            });
+            setup.particle_hook(species, Stage::Initialise, Unset);
+        }
+        let thermometer = Thermometer::new(setup)?;
+        gas_hook(setup, Stage::Synchronise, Watch { thermometer, is_cosmological });
+        setup.record_text("Tracers", "EAGLE");
+        Ok(())
+    }
+}
+register!(Tracers);
+
+#[derive(View)]
+struct Record {
+    #[update]
+    maximal_temperature: f32,
+    #[update]
+    maximal_temperature_epoch: f32,
+}
+
+struct Unset;
+
+impl ParticleHook for Unset {
+    type Fields = Record;
+
+    fn apply(&self, _: &Now, record: &mut Record) {
+        *record = Record { maximal_temperature: -1.0, maximal_temperature_epoch: -1.0 };
+    }
+}
+
+struct Watch {
+    thermometer: Thermometer,
+    is_cosmological: bool,
+}
+
+#[derive(View)]
+struct Watched {
+    density: f32,
+    internal_energy: f32,
+    #[nested]
+    record: Record,
+}
+
+impl GasHook for Watch {
+    type Fields = Watched;
+
+    fn apply(&self, now: &Now, gas: &mut Watched, abundances: &Smoothed) {
+        let temperature =
+            self.thermometer.temperature(now, &GasState::new(gas.density, gas.internal_energy, abundances));
+        if temperature > gas.record.maximal_temperature {
+            let epoch = if self.is_cosmological { now.scale_factor() } else { now.time() as f32 };
+            gas.record = Record { maximal_temperature: temperature, maximal_temperature_epoch: epoch };
+        }
+    }
+}
