@@ -102,8 +102,11 @@ fn requested(reader: &mut Reader, kind: &str, entry: Option<usize>) -> Result<Op
     let flag = rule.and_then(|rule| rule.flag.as_deref());
     let flagged = flag.is_some_and(|flag| input.switches.contains(flag));
     let leader = rule.and_then(|rule| rule.follows.as_deref());
+    let leading = reader.chosen.iter().find(|model| Some(model.kind.as_str()) == leader);
+    let suited = rule.zip(leading).and_then(|(rule, model)| rule.default_with.get(&model.name));
+    let usual = suited.or(rule.and_then(|rule| rule.default.as_ref())).map(String::as_str);
     let of_bundle = bundled(input, kind).map(|(_, model)| model);
-    let default = |origin: &Origin| match of_bundle.or(rule.and_then(|rule| rule.default.as_deref())) {
+    let default = |origin: &Origin| match of_bundle.or(usual) {
         Some(name) => Ok(Some(vec![name.into()])),
         None => Err(origin.error(format!(
             "there is no default `{kind}` model; choose one with --model {kind}=NAME, or in `[physics]`. {}",

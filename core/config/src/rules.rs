@@ -29,6 +29,8 @@ pub(crate) struct Kind {
     pub table: Option<String>,
     pub follows: Option<String>,
     #[serde(default)]
+    pub default_with: BTreeMap<String, String>,
+    #[serde(default)]
     pub summed: bool,
 }
 

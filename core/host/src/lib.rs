@@ -10,6 +10,7 @@ mod library;
 mod models;
 mod populations;
 mod program;
+mod services;
 mod tables;
 
 pub use catalogue::{Catalogue, Entry, SearchPath};

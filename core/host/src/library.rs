@@ -169,10 +169,15 @@ pub(crate) struct Instance {
 }
 
 impl Instance {
+    pub fn offer(self, offer: usize) -> apus_abi::calls::Provider {
+        // SAFETY: the handle goes to the library that made it, with an index from its plan.
+        unsafe { (self.table.offer)(self.handle, offer) }
+    }
+
     /// Lets a need call an offer. The caller has checked that their shapes agree.
-    pub fn connect(self, need: usize, provider: Self, offer: usize) {
-        // SAFETY: each handle goes to the library that made it, with an index from its plan.
-        unsafe { (self.table.connect)(self.handle, need, (provider.table.offer)(provider.handle, offer)) }
+    pub fn connect(self, need: usize, provider: apus_abi::calls::Provider) {
+        // SAFETY: the handle goes to the library that made it, with an index from its plan.
+        unsafe { (self.table.connect)(self.handle, need, provider) }
     }
 
     pub fn begin_step(self, epoch: &Epoch) -> Option<Failure> {

@@ -7,7 +7,7 @@ use apus_abi::declarations::Species;
 use apus_abi::plan::{HookInfo, Plan, Request, RunInfo, Stage};
 
 use crate::library::Instance;
-use crate::{Birth, Catalogue, Conversation, CoreField, Entry, Error, Layout, Program, suggest};
+use crate::{Birth, Catalogue, Conversation, CoreField, Entry, Error, Layout, Program, services};
 
 /// A model that a run asks for.
 #[derive(Clone, Debug)]
@@ -86,40 +86,6 @@ impl Model {
     pub(crate) fn fault(&self, cause: String) -> Error {
         Error(format!("{} {cause}", self.entry.label()))
     }
-
-    /// Gives each of its needs a provider.
-    fn connect(&self, all: &[Self]) -> Result<(), Error> {
-        let offers = || {
-            all.iter().flat_map(|model| model.plan.offers.iter().enumerate().map(move |offer| (model, offer)))
-        };
-        for (index, need) in self.plan.needs.iter().enumerate() {
-            let name = &need.name;
-            match offers().filter(|(_, (_, offer))| offer.name == *name).collect::<Vec<_>>()[..] {
-                [] if need.optional => {}
-                [] => {
-                    let hint = suggest(name, offers().map(|(_, (_, offer))| offer.name.as_str()));
-                    return Err(self.fault(format!(
-                        "needs the service `{name}`{hint}, which no chosen model offers; choose one that does"
-                    )));
-                }
-                [(provider, (_, offer))] if (offer.inputs, offer.outputs) != (need.inputs, need.outputs) => {
-                    return Err(self.fault(format!(
-                        "calls `{name}` with {} arguments for {} results, but `{}` takes {} for {}; correct one of them",
-                        need.inputs, need.outputs, provider.name(), offer.inputs, offer.outputs
-                    )));
-                }
-                [(provider, (offer, _))] => self.instance.connect(index, provider.instance, offer),
-                [(first, _), (second, _), ..] => {
-                    return Err(self.fault(format!(
-                        "needs the service `{name}`, which both `{}` and `{}` offer; choose one of them",
-                        first.name(),
-                        second.name()
-                    )));
-                }
-            }
-        }
-        Ok(())
-    }
 }
 
 impl Models {
@@ -135,7 +101,7 @@ impl Models {
             .iter()
             .map(|choice| Model::create(catalogue, choice, run))
             .collect::<Result<Vec<_>, _>>()?;
-        list.iter().try_for_each(|model| model.connect(&list))?;
+        services::connect(&list)?;
 
         let core = &core(&list);
         let fields =

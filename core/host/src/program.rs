@@ -133,7 +133,10 @@ impl Hook {
     }
 
     pub(crate) fn fault(&self, failure: Failure, rows: usize) -> Fault {
-        let message = format!("{} panicked: {}; correct the model or its input", self.name, failure.message);
+        let message = match failure.message.strip_prefix(Failure::REFUSAL) {
+            Some(cause) => cause.into(),
+            None => format!("{} panicked: {}; correct the model or its input", self.name, failure.message),
+        };
         Fault { row: failure.row.min(rows.saturating_sub(1)), message }
     }
 }

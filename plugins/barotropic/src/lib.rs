@@ -65,6 +65,7 @@ struct Law {
 
 impl Law {
     fn offer(self, setup: &mut Setup) {
+        setup.exchanges_energy();
         setup.offer(services::STATE_FROM_ENERGY, self);
         setup.offer(services::STATE_FROM_ENTROPY, self);
         setup.offer(services::ENTROPY_FROM_ENERGY, Entropy(self));

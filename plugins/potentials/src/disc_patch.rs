@@ -42,6 +42,9 @@ impl Model for DiscPatch {
         "A patch of an isothermal disc whose normal is x: a = -2 pi G Sigma tanh((x - x_disc)/b).";
 
     fn set_up(self, setup: &mut Setup) -> Result<(), String> {
+        if self.growth_dynamical_times > 0.0 {
+            setup.exchanges_energy();
+        }
         let b = self.scale_height;
         let [begin, end] =
             [self.taper_begin, self.taper_end].map(|length| length.map_or(f64::INFINITY, |x| x / b));

@@ -59,6 +59,9 @@ impl Model for SineWave {
     const HELP: &str = "An acceleration along x of A sin(2 pi x/wavelength).";
 
     fn set_up(self, setup: &mut Setup) -> Result<(), String> {
+        if self.growth_time > 0.0 {
+            setup.exchanges_energy();
+        }
         setup.potential(self);
         Ok(())
     }

@@ -124,6 +124,11 @@ pub struct Failure {
     pub message: RString,
 }
 
+impl Failure {
+    /// A message that starts with this is no fault of the model: the rest names bad input and its remedy.
+    pub const REFUSAL: &str = "refusal: ";
+}
+
 /// The present instant. Libraries copy it and hand it to each other, so its size is fixed.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Default)]

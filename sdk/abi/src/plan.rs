@@ -39,6 +39,8 @@ pub struct RunInfo {
     pub kernel: String,
     /// The adiabatic index.
     pub gamma: f64,
+    /// η, the smoothing length over the spacing of the particles.
+    pub resolution_eta: f64,
     /// The factor in the Courant condition.
     pub courant_factor: f64,
     /// The largest smoothing length allowed.
@@ -85,6 +87,9 @@ pub struct Plan {
     pub offers: Vec<ServiceInfo>,
     /// The services that it calls.
     pub needs: Vec<ServiceInfo>,
+    /// Whether it gives or takes energy that the run's totals do not count.
+    #[serde(default)]
+    pub exchanges_energy: bool,
     /// Numbers and texts for the model's metadata group in snapshots.
     pub attributes: BTreeMap<String, serde_json::Value>,
     /// How it finds haloes, if it does.
@@ -233,4 +238,16 @@ pub struct ServiceInfo {
     pub outputs: usize,
     /// Whether the caller can do without it.
     pub optional: bool,
+    /// In an offer, the one value of the first argument that it serves. Other offers may serve others.
+    #[serde(default)]
+    pub claim: Option<Claim>,
+}
+
+/// One key of a service that several providers share.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Claim {
+    /// What messages call the first argument, such as `material ID`.
+    pub key_name: String,
+    /// Its value.
+    pub key: i32,
 }

@@ -4,6 +4,8 @@ use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
 
+use apus_abi::calls::Failure;
+
 #[cfg(panic = "abort")]
 compile_error!("a plugin reports its panics to Apus; take `panic = \"abort\"` out of its profile");
 
@@ -19,6 +21,13 @@ fn silence_guarded_panics() {
         true => LOCATION.set(info.location().map(|place| format!("{}:{}", place.file(), place.line()))),
         false => usual(info),
     }));
+}
+
+/// Stops the run from within a hook, loop or service, because of bad input. Apus adds the particle and the time to
+/// the message, which should name the cause and the remedy.
+#[cold]
+pub fn refuse(message: impl std::fmt::Display) -> ! {
+    panic::resume_unwind(Box::new(format!("{}{message}", Failure::REFUSAL)))
 }
 
 /// Turns a panic into its message and its place in the source.

@@ -13,6 +13,7 @@
 //! | [`Birth`] | a particle that may make, or turn into, others |
 //! | [`Potential`] | a position; the SDK makes the hooks of an external potential from it |
 //! | [`Function`], [`ScalarFunction`] | a few numbers; other models call it as a named [`Service`] |
+//! | [`materials::Material`] | density and energy, for the particles of one material ID |
 //! | [`halos::HaloFinder`] | a friends-of-friends group and the particles around it |
 //! | [`Stepper`] | the time alone; it keeps a [`State`] of the whole model |
 //!
@@ -74,6 +75,7 @@ pub mod halos;
 mod hook;
 mod kernel;
 mod log;
+pub mod materials;
 mod message;
 mod model;
 mod now;
@@ -87,6 +89,7 @@ mod service;
 pub mod services;
 mod setup;
 mod state;
+mod switchboard;
 pub mod tables;
 mod view;
 
@@ -98,6 +101,7 @@ pub use apus_macros::{Message, Parameters, Sums, View};
 pub use birth::{Birth, Offspring};
 pub use conversation::{Conversation, Letter, Neighbour, Post, Receiver, Survey};
 pub use field::Field;
+pub use guard::refuse;
 pub use hook::{Hook, ParticleHook};
 pub use kernel::{Kernel, KernelSample};
 pub use log::Log;
@@ -136,5 +140,6 @@ pub mod derived {
     pub use crate::model::Registration;
     pub use crate::parameters::{Values, add_swift_key, in_swift_section, parameter_info, parameter_value};
     pub use crate::runtime_fields::{RuntimeField, runtime_fields};
+    pub use crate::switchboard::{Offer, join_claims};
     pub use crate::view::{Reader, Value, field_use, load_member, store_member};
 }

@@ -64,6 +64,11 @@ impl Run {
         self.info.gamma
     }
 
+    /// η, the smoothing length over the spacing of the particles.
+    pub fn resolution_eta(&self) -> f64 {
+        self.info.resolution_eta
+    }
+
     /// The factor in the Courant condition.
     pub fn courant_factor(&self) -> f64 {
         self.info.courant_factor

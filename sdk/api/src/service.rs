@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use abi_stable::std_types::ROption;
 use apus_abi::calls::{Epoch, Failure, GROUP, Handle, Provider};
-use apus_abi::plan::ServiceInfo;
+use apus_abi::plan::{Claim, ServiceInfo};
 use apus_lanes::{InstructionSet, Job, Lanes, Line, Portable, Real};
 
 use crate::Now;
@@ -16,16 +16,25 @@ use crate::guard::guarded;
 #[derive(Clone, Copy, Debug)]
 pub struct Service<const I: usize, const O: usize> {
     name: &'static str,
+    claim: Option<(&'static str, i32)>,
 }
 
 impl<const I: usize, const O: usize> Service<I, O> {
     /// The service of this name.
     pub const fn named(name: &'static str) -> Self {
-        Self { name }
+        Self { name, claim: None }
+    }
+
+    /// The same service, to be offered for one value of its first argument alone. Other offers, of any model, may
+    /// claim other keys; callers ask for the whole service, and each particle reaches the offer of its own key.
+    /// Messages call that argument `key_name`. A key that nobody claims stops the run.
+    pub const fn for_key(self, key_name: &'static str, key: i32) -> Self {
+        Self { claim: Some((key_name, key)), ..self }
     }
 
     pub(crate) fn info(self, optional: bool) -> ServiceInfo {
-        ServiceInfo { name: self.name.into(), inputs: I, outputs: O, optional }
+        let claim = self.claim.map(|(key_name, key)| Claim { key_name: key_name.into(), key });
+        ServiceInfo { name: self.name.into(), inputs: I, outputs: O, optional, claim }
     }
 }
 
@@ -110,6 +119,9 @@ impl<const I: usize, const O: usize> Link<I, O> {
             )
         };
         if let ROption::RSome(failure) = outcome {
+            if let Some(cause) = failure.message.strip_prefix(Failure::REFUSAL) {
+                crate::refuse(cause);
+            }
             panic!("the provider of `{}` failed: {}", self.name, failure.message);
         }
     }

@@ -171,6 +171,12 @@ impl Setup {
         link
     }
 
+    /// Declares that the model gives or takes energy that the run's totals do not count, so that their drift is no
+    /// cause for a warning. Only a scheme, an equation of state or a potential needs to say so.
+    pub fn exchanges_energy(&mut self) {
+        self.plan.exchanges_energy = true;
+    }
+
     /// Records a number in the metadata of snapshots.
     pub fn record_number(&mut self, name: &str, value: impl Into<f64>) {
         self.plan.attributes.insert(name.into(), value.into().into());

@@ -124,6 +124,7 @@ pub fn run_info(
         constants: config.constants.iter().map(|(name, _, value)| (name.into(), value)).collect(),
         kernel: hydro.map_or(apus_sdk::Kernel::NAMES[0], |hydro| hydro.kernel.name()).into(),
         gamma: hydro.map_or(5.0 / 3.0, |hydro| hydro.gamma),
+        resolution_eta: hydro.map_or(0.0, |hydro| hydro.resolution_eta),
         courant_factor: hydro.map_or(0.0, |hydro| hydro.courant_factor),
         max_smoothing_length: hydro.and_then(|hydro| hydro.max_smoothing_length),
         entropy_in_initial_conditions: outline.entropy_flag,

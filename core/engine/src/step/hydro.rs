@@ -233,6 +233,9 @@ impl Step<'_> {
         }
 
         let unsolved = take_unsolved(&mut batch, frame, layout);
+        // The lanes beyond the last row had no neighbours, and hooks must not see their empty sums.
+        frame.pad(&program.writes);
+        frame.pad(&program.scratch);
         program.run_hooks(&self.before.epoch, frame).map_err(|fault| blame(frame, fault))?;
         frame.scatter(
             self.space.write(batch.block).table_mut(Species::Gas),

@@ -87,6 +87,7 @@ impl Model for MilkyWay {
         };
         setup.potential(galaxy);
         if self.drag.friction {
+            setup.exchanges_energy();
             let friction = Friction::new(galaxy, self.drag, &run)?;
             run.species()
                 .iter()

@@ -42,6 +42,7 @@ impl Default for Builder {
             constants: Default::default(),
             kernel: Kernel::NAMES[0].into(),
             gamma: 5.0 / 3.0,
+            resolution_eta: 1.2348,
             courant_factor: 0.1,
             max_smoothing_length: None,
             entropy_in_initial_conditions: false,
@@ -164,6 +165,9 @@ impl Builder {
         let mut run = self.run.clone();
         for (name, value) in units::constants(run.units_in_cgs) {
             run.constants.entry(name.into()).or_insert(value);
+        }
+        if let Smoothing::Solved(eta) = self.smoothing {
+            run.resolution_eta = eta;
         }
         let space = Space::new(&run, self.smoothing)?;
         let mut chosen = Vec::new();

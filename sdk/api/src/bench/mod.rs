@@ -4,7 +4,7 @@
 //! instruction set of this processor, and fails if their bits differ. It finds neighbours by brute force, so keep
 //! to a few thousand particles. All particles are active, and there is no self-gravity.
 //!
-//! Where no chosen model provides them, the bench supplies an ideal gas law and the fields that every scheme
+//! Where no chosen model provides them, the bench supplies an ideal gas law, for every material too, and the fields that every scheme
 //! has: `density`, `internal_energy`, `pressure` and `entropy`. With a cooling law and no scheme, its steps
 //! advance `internal_energy` by `thermal_energy_rate`.
 //!

@@ -3,9 +3,9 @@
 use std::time::{Duration, Instant};
 
 use apus_abi::Dimensions;
-use apus_abi::calls::{Epoch, GROUP, Pairs};
+use apus_abi::calls::{Epoch, Failure, GROUP, Pairs};
 use apus_abi::declarations::FieldInfo;
-use apus_abi::plan::{Access, FieldUse, HookInfo, LoopInfo, RunInfo};
+use apus_abi::plan::{Access, FieldUse, HookInfo, LoopInfo, RunInfo, ServiceInfo};
 use apus_lanes::InstructionSet;
 
 use super::library::Instance;
@@ -14,6 +14,7 @@ use super::particles::Particles;
 use super::stand_ins;
 use crate::guard::guarded;
 use crate::runtime_fields::{RuntimeField, runtime_fields};
+use crate::switchboard::{Offer, join_claims};
 use crate::{Field, Link, Now, Portable, Reach, Real, Service, Stage};
 
 /// The remedy for instruction sets that disagree.
@@ -36,19 +37,27 @@ pub struct Rig {
     pub busy: Duration,
     set: InstructionSet,
     pub models: Vec<Instance>,
+    offers: Vec<Offer>,
     /// The loops come first.
     pieces: Vec<Piece>,
     runtime: Vec<RuntimeField>,
 }
 
-fn connect(models: &[Instance], gamma: f64, set: InstructionSet) -> Result<(), String> {
-    let offered = models.iter().flat_map(|model| {
-        model.plan.offers.iter().enumerate().map(|(index, info)| (info.clone(), model.offer(index)))
-    });
-    let mut offers: Vec<_> = offered.collect();
-    let gas_law = stand_ins::gas_law(gamma, set);
-    if !offers.iter().any(|(offer, _)| offer.name == gas_law[0].0.name) {
-        offers.extend(gas_law);
+/// Meets the models' needs, and returns what the models themselves offer.
+fn connect(models: &[Instance], gamma: f64, set: InstructionSet) -> Result<Vec<Offer>, String> {
+    let offered = join_claims(models.iter().flat_map(|model| {
+        let offer = |(index, info): (usize, &ServiceInfo)| Offer {
+            model: model.name.clone(),
+            info: info.clone(),
+            provider: model.offer(index),
+        };
+        model.plan.offers.iter().enumerate().map(offer)
+    }))?;
+    let mut offers: Vec<_> = offered.iter().map(|offer| (offer.info.clone(), offer.provider)).collect();
+    for law in [&stand_ins::gas_law(gamma, set)[..], &stand_ins::materials(gamma)] {
+        if !offers.iter().any(|(offer, _)| offer.name == law[0].0.name) {
+            offers.extend_from_slice(law);
+        }
     }
     for model in models {
         for (index, need) in model.plan.needs.iter().enumerate() {
@@ -66,7 +75,7 @@ fn connect(models: &[Instance], gamma: f64, set: InstructionSet) -> Result<(), S
             }
         }
     }
-    Ok(())
+    Ok(offered)
 }
 
 fn check_declarations(fields: &[FieldInfo], gamma: f64) -> Result<(), String> {
@@ -88,7 +97,7 @@ impl Rig {
         run: &RunInfo,
         count: usize,
     ) -> Result<Self, String> {
-        connect(&models, run.gamma, set)?;
+        let offers = connect(&models, run.gamma, set)?;
         let (species, runtime) = (run.species[0], runtime_fields(run.species[0]));
         let mut fields: Vec<_> = runtime.iter().map(|field| field.info.clone()).collect();
         fields.extend(models.iter().flat_map(|model| model.plan.fields.clone()));
@@ -120,6 +129,7 @@ impl Rig {
             busy: Duration::ZERO,
             set,
             models,
+            offers,
             pieces,
             runtime,
         };
@@ -195,10 +205,7 @@ impl Rig {
         inputs: [f64; I],
     ) -> Result<[f32; O], String> {
         let (wanted, link) = (service.info(false), Link::new(service));
-        let offer = |model: &Instance| {
-            Some(model.offer(model.plan.offers.iter().position(|offer| *offer == wanted)?))
-        };
-        let provider = self.models.iter().find_map(offer);
+        let provider = self.offers.iter().find(|offer| offer.info == wanted).map(|offer| offer.provider);
         let provider = provider
             .ok_or_else(|| format!("no model offers `{}` in that shape; add one that does", wanted.name))?;
         link.provider.get_or_init(|| provider);
@@ -254,7 +261,10 @@ impl Rig {
         let failure = self.models[piece.model].run(piece.index, epoch, &columns, rows, pairs);
         self.busy += began.elapsed();
         failure.map_or(Ok(()), |failure| {
-            Err(format!("particle {}: {} panicked: {}", failure.row, piece.name, failure.message))
+            Err(match failure.message.strip_prefix(Failure::REFUSAL) {
+                Some(cause) => format!("particle {}: {cause}", failure.row),
+                None => format!("particle {}: {} panicked: {}", failure.row, piece.name, failure.message),
+            })
         })
     }
 

@@ -4,7 +4,8 @@ use apus_abi::calls::Provider;
 use apus_abi::plan::ServiceInfo;
 use apus_lanes::InstructionSet;
 
-use crate::service::provide;
+use crate::materials::{self, Closure};
+use crate::service::{RowByRow, provide};
 use crate::{Field, Function, Lanes, Now, Real, services};
 
 /// The fields that every scheme has.
@@ -62,5 +63,19 @@ pub fn gas_law(gamma: f64, set: InstructionSet) -> [(ServiceInfo, Provider); 5] 
             provide(Scalar(move |density, entropy| [entropy * ratio(density)]), set),
         ),
         (services::IDEAL_GAS_LAW.info(false), provide(Nothing, set)),
+    ]
+}
+
+/// An ideal gas for every material ID, with neither entropies nor temperatures.
+pub fn materials(gamma: f64) -> [(ServiceInfo, Provider); 3] {
+    let gamma = gamma as f32;
+    let state = move |[_, density, energy]: [f32; 3]| {
+        [(gamma - 1.0) * density * energy, (gamma * (gamma - 1.0) * energy).sqrt()]
+    };
+    let set = InstructionSet::PORTABLE;
+    [
+        (materials::STATE.info(false), provide(RowByRow(Closure(state)), set)),
+        (materials::ABILITIES.info(false), provide(RowByRow(Closure(|_: [f32; 1]| [0.0; 2])), set)),
+        (materials::ENTROPY.info(false), provide(RowByRow(Closure(|_: [f32; 3]| [0.0])), set)),
     ]
 }

@@ -1,0 +1,101 @@
+//! The tables of Hubbard & MacFarlane (1980): ln P is bilinear on an even grid of ln ρ and ln u.
+
+use apus_sdk::materials::Material;
+
+use crate::numbers::Numbers;
+use crate::table_edge::Edge;
+
+const HEADER_LINES: usize = 11;
+const VERSION: u32 = 20230710;
+/// The pressure, in Pa, that gives gas without any a sound speed.
+const VACUUM_PRESSURE: f64 = 1e3;
+
+#[derive(Clone, Copy)]
+pub enum Sound {
+    /// c² = γ P/ρ.
+    Gas { gamma: f64 },
+    /// c² = K/ρ.
+    Solid { bulk_modulus: f64 },
+}
+
+/// Nodes that are even in the logarithm.
+struct Axis {
+    logarithms: [f64; 2],
+    nodes: usize,
+}
+
+impl Axis {
+    fn parse(numbers: &mut Numbers<'_>) -> Result<Self, String> {
+        let (logarithms, nodes) =
+            (numbers.array("an axis's ends")?, numbers.node_count("the nodes of an axis")?);
+        if logarithms[0] < logarithms[1] {
+            Ok(Self { logarithms, nodes })
+        } else {
+            Err("an axis falls".into())
+        }
+    }
+
+    /// The cell of a value, and its place in that: outside 0 to 1 beyond the ends.
+    fn locate(&self, value: f64) -> (usize, f64) {
+        let [first, last] = self.logarithms;
+        let place = (libm::log(value) - first) / (last - first) * (self.nodes - 1) as f64;
+        let cell = (place as usize).min(self.nodes - 2);
+        (cell, place - cell as f64)
+    }
+}
+
+pub struct HubbardMacFarlane {
+    densities: Axis,
+    energies: Axis,
+    /// The energy's index runs fastest.
+    log_pressures: Vec<f64>,
+    sound: Sound,
+    edge: Edge,
+}
+
+impl HubbardMacFarlane {
+    /// The temperatures that follow the pressures are not read.
+    pub fn parse(numbers: Numbers<'_>, sound: Sound, edge: Edge) -> Result<Self, String> {
+        let mut numbers = numbers.after_lines(HEADER_LINES);
+        numbers.version(Some(VERSION))?;
+        let (densities, energies) = (Axis::parse(&mut numbers)?, Axis::parse(&mut numbers)?);
+        let pressures = numbers.reals(densities.nodes * energies.nodes, "the pressures")?;
+        if pressures.iter().any(|&pressure| pressure <= 0.0) {
+            return Err("a pressure is not positive".into());
+        }
+        Ok(Self {
+            densities,
+            energies,
+            log_pressures: pressures.into_iter().map(libm::log).collect(),
+            sound,
+            edge,
+        })
+    }
+
+    fn with_sound_speed(&self, density: f64, pressure: f64) -> [f64; 2] {
+        let modulus = match self.sound {
+            Sound::Gas { gamma } => gamma * if pressure > 0.0 { pressure } else { VACUUM_PRESSURE },
+            Sound::Solid { bulk_modulus } => bulk_modulus,
+        };
+        [pressure, (modulus / density).sqrt()]
+    }
+}
+
+impl Material for HubbardMacFarlane {
+    fn state(&self, density: f64, energy: f64) -> [f64; 2] {
+        if energy <= 0.0 {
+            return self.with_sound_speed(density, 0.0);
+        }
+        let ((row, x), (column, y)) = (self.densities.locate(density), self.energies.locate(energy));
+        let [thinner, denser] = [row, row + 1].map(|row| {
+            let corners = &self.log_pressures[row * self.energies.nodes + column..];
+            (1.0 - y) * corners[0] + y * corners[1]
+        });
+        let state = self.with_sound_speed(density, libm::exp((1.0 - x) * thinner + x * denser));
+        if !((0.0..=1.0).contains(&x) && (0.0..=1.0).contains(&y)) {
+            let ranges = [&self.densities, &self.energies].map(|axis| axis.logarithms.map(libm::exp));
+            self.edge.check([density, energy], state, ranges);
+        }
+        state
+    }
+}
