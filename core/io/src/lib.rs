@@ -29,8 +29,8 @@ pub use error::{Error, Result};
 pub use halo_catalogue::{HaloCatalogue, HaloHeader, HaloRow};
 pub use ics::{IcHeader, IcWriter, InitialConditions};
 pub use logs::{
-    Log, StatisticsLog, StatisticsRow, StepEvents, TimestepHeader, TimestepLog, TimestepRow, TotalsLog,
-    TotalsRow,
+    Log, RemovalLog, RemovalRow, StatisticsLog, StatisticsRow, StepEvents, TimestepHeader, TimestepLog,
+    TimestepRow, TotalsLog, TotalsRow,
 };
 pub use number::Number;
 pub use plain::PlainFile;

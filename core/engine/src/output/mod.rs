@@ -3,6 +3,8 @@
 mod cell_index;
 mod command;
 mod conversion;
+mod departures;
+mod energy_watch;
 mod labels;
 mod lightcone;
 mod metadata;
@@ -46,6 +48,7 @@ struct Logs {
     statistics: StatisticsLog,
     steps: TimestepLog,
     totals: Vec<TotalsLog>,
+    removals: Option<apus_io::RemovalLog>,
     flushed: Instant,
 }
 
@@ -61,6 +64,11 @@ pub struct Bookmark {
     log_lengths: [u64; 2],
     /// Those of the models' logs.
     totals_lengths: Vec<u64>,
+    /// The bytes of the log of removed particles.
+    removals_length: u64,
+    /// What those particles add to the totals.
+    removed: Option<statistics::Sums>,
+    energy_watch: energy_watch::EnergyWatch,
 }
 
 pub struct Outputs {
@@ -93,6 +101,7 @@ impl Outputs {
             self.bookmark.log_lengths = [logs.statistics.sync()?, logs.steps.sync()?];
             self.bookmark.totals_lengths =
                 logs.totals.iter_mut().map(Log::sync).collect::<apus_io::Result<_>>()?;
+            self.bookmark.removals_length = logs.removals.as_mut().map_or(Ok(0), Log::sync)?;
         }
         Ok(Bookmark { written: self.timetable.written.clone(), ..self.bookmark.clone() })
     }
@@ -122,7 +131,8 @@ impl Outputs {
         })?;
         let steps = open_log(&steps, steps_length, observer, || TimestepLog::create(&steps, &header))?;
         let totals = totals::open(setup, &self.bookmark.totals_lengths, observer)?;
-        self.logs = Some(Logs { statistics, steps, totals, flushed: Instant::now() });
+        let removals = departures::reopen(setup, self.bookmark.removals_length, observer)?;
+        self.logs = Some(Logs { statistics, steps, totals, removals, flushed: Instant::now() });
         Ok(())
     }
 
@@ -156,7 +166,11 @@ impl Outputs {
                     ));
                 }
                 Kind::Statistics => {
-                    let row = profile.time_all("statistics", || statistics::measure(outlook))?;
+                    let removed = self.bookmark.removed.as_ref();
+                    let row = profile.time_all("statistics", || statistics::measure(outlook, removed))?;
+                    if let Some(warning) = self.bookmark.energy_watch.judge(setup, &row) {
+                        observer.warn(&warning);
+                    }
                     self.logs.iter_mut().try_for_each(|logs| {
                         logs.statistics.write(&row).and_then(|()| logs.statistics.flush())
                     })?;

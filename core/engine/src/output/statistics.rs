@@ -4,6 +4,7 @@ use apus_abi::declarations::{Element, Species};
 use apus_cells::Table;
 use apus_io::StatisticsRow;
 use bytemuck::{Pod, Zeroable};
+use serde::{Deserialize, Serialize};
 
 use super::Outlook;
 use crate::Result;
@@ -13,9 +14,10 @@ use crate::space::motion::triples;
 const GAS_AMOUNTS: [&str; 4] =
     ["hydrogen_mass", "molecular_hydrogen_mass", "atomic_hydrogen_mass", "helium_mass"];
 
-#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[derive(Clone, Copy, Default, Debug, Pod, Zeroable, Serialize, Deserialize)]
+#[serde(default)]
 #[repr(C)]
-struct Sums {
+pub struct Sums {
     masses: [f64; Species::COUNT],
     metal_masses: [f64; Species::COUNT],
     gas_amounts: [f64; GAS_AMOUNTS.len()],
@@ -70,7 +72,32 @@ impl Sums {
         }
     }
 
-    fn merge(mut self, other: &Self) -> Self {
+    /// Adds particles that are about to be removed, as they are to count from then on.
+    pub fn add_leavers(&mut self, outlook: &Outlook<'_>, species: Species, frame: &Table) {
+        let (mut own, columns) = (Self::default(), outlook.setup.columns(species));
+        own.add_particles(outlook, species, frame);
+        if species != Species::Neutrinos {
+            // The halves of the pairs' energies that the others held go with them.
+            let weighted = |column| {
+                let terms = frame.get::<f32>(columns.mass).iter().zip(frame.get::<f32>(column));
+                terms.map(|(&mass, &value)| f64::from(mass) * f64::from(value)).sum::<f64>()
+            };
+            own.potential +=
+                0.5 * (weighted(columns.potential) - columns.external_potential.map_or(0.0, weighted));
+        }
+        *self = self.merge(&own.coasted(outlook, -1.0));
+    }
+
+    /// Moves the centre of mass in a straight line, from time 0 to the present or back. With cosmology it rests.
+    fn coasted(mut self, outlook: &Outlook<'_>, direction: f64) -> Self {
+        if outlook.setup.clock.cosmology.is_none() {
+            let time = direction * outlook.present.epoch.time;
+            self.moment = [0, 1, 2].map(|axis| self.moment[axis] + time * self.momentum[axis]);
+        }
+        self
+    }
+
+    pub fn merge(mut self, other: &Self) -> Self {
         let totals = bytemuck::cast_slice_mut::<_, f64>(std::slice::from_mut(&mut self));
         totals
             .iter_mut()
@@ -80,13 +107,14 @@ impl Sums {
     }
 }
 
-/// Collective.
-pub fn measure(outlook: Outlook<'_>) -> Result<StatisticsRow> {
+/// `removed` are the sums of the particles that have left the box. Collective.
+pub fn measure(outlook: Outlook<'_>, removed: Option<&Sums>) -> Result<StatisticsRow> {
     let of_block = |block| {
         let mut sums = Sums::default();
         outlook.visit(block, |species, frame| sums.add_particles(&outlook, species, frame)).map(|()| sums)
     };
     let sums = outlook.space.survey(outlook.ranks, of_block)?.iter().fold(Sums::default(), Sums::merge);
+    let sums = removed.map_or(sums, |removed| sums.merge(&removed.coasted(&outlook, 1.0)));
     let (epoch, mass) = (&outlook.present.epoch, |species: Species| sums.masses[species.index()]);
     let total_mass = sums.masses.iter().sum::<f64>() - mass(Species::Neutrinos);
     let [hydrogen_mass, molecular_hydrogen_mass, atomic_hydrogen_mass, helium_mass] = sums.gas_amounts;

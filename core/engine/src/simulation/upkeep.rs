@@ -2,6 +2,7 @@
 
 use super::Simulation;
 use super::luggage::Luggage;
+use crate::output::Outlook;
 use crate::space::{Rebuild, assign, split_heavy_gas};
 use crate::step::{Forest, MeshStep, choose_mesh_bin, solve_mesh};
 use crate::time::{Present, timeline};
@@ -12,6 +13,8 @@ use crate::{Observer, Result};
 const MOST_WEAR: f64 = 4.0;
 /// While some gas waits to be split, each update counts as this much wear.
 const WEAR_WHILE_HEAVY: f64 = 10.0;
+/// And this much, while some particle waits to be removed.
+const WEAR_WHILE_LEAVING: f64 = 1.0;
 /// The balance is looked at after this many updates per particle.
 const BALANCE_INTERVAL: u64 = 2;
 /// The share of its measured cost that a block keeps each time.
@@ -31,24 +34,19 @@ impl Simulation<'_> {
         if root.has_heavy_gas != 0 && present.tick > 0 {
             self.state.wear += WEAR_WHILE_HEAVY * root.due[0] as f64;
         }
+        self.state.wear += f64::from(root.has_leavers) * WEAR_WHILE_LEAVING * root.due[0] as f64;
         if self.state.wear < root.count() as f64 || root.count() == 0 {
             return Ok(false);
         }
         self.forest = Forest::default();
-        let mut made = [0];
         self.profile.time_all("rebuild", || {
             self.space.predict_all(setup, present)?;
-            made = [split_heavy_gas(setup, &self.space, present)];
+            split_heavy_gas(setup, &self.space, present);
+            let (space, ranks, state) = (&self.space, self.ranks, &self.state);
+            self.outputs.see_off(Outlook { setup, space, ranks, state, present, labels: &[] }, observer)?;
             Rebuild { setup, present, ranks: self.ranks }.next(&mut self.space)
         })?;
         (self.forest, self.state.wear, self.state.rebuilt) = (Forest::new(&self.space), 0.0, present.tick);
-        self.ranks.sum(&mut made);
-        let lost = root.count() + made[0] - self.space.summaries.read().root().count();
-        if lost > 0 {
-            observer.warn(&format!(
-                "{lost} particles have left the open box and are removed; with a BoxSize of 0 none would be"
-            ));
-        }
         Ok(true)
     }
 

@@ -193,6 +193,24 @@ impl Rebuild<'_> {
     }
 }
 
+/// The walls beyond which particles are removed, if there are any.
+pub fn open_box(setup: &Setup) -> Option<Bounds> {
+    let sides = setup.outline.box_size.filter(|_| !setup.config.initial_conditions.periodic);
+    sides.map(|high| Bounds { low: [0.0; 3], high })
+}
+
+/// Whether a particle of a block began its step beyond those walls. That changes only at a kick.
+pub(super) fn has_leavers(block: &Block, setup: &Setup) -> bool {
+    let Some(walls) = open_box(setup) else { return false };
+    block.tables().any(|(species, table)| {
+        let anchored = setup.gas_if(species).map(|gas| gas.columns.anchored_position);
+        let columns = anchored.unwrap_or(setup.columns(species).position);
+        columns.into_iter().zip(walls.high).any(|(column, side)| {
+            table.get::<f64>(column).iter().fold(false, |any, &x| any | (x < 0.0) | (x >= side))
+        })
+    })
+}
+
 /// Reorders one value per block, gathered rank by rank, by the blocks' numbers.
 pub fn in_block_order<T: Copy>(gathered: Vec<T>, owners: &[u32]) -> Vec<T> {
     let mut blocks: Vec<_> = (0..owners.len()).collect();

@@ -36,7 +36,9 @@ pub struct Summary {
     /// The lowest bin.
     pub lowest_bin: u32,
     /// 1 if some gas waits to be split.
-    pub has_heavy_gas: u32,
+    pub has_heavy_gas: u16,
+    /// 1 if some particle waits to be removed.
+    pub has_leavers: u16,
 }
 
 impl Summary {
@@ -51,6 +53,7 @@ impl Summary {
         counts: [0; Species::COUNT],
         lowest_bin: u32::MAX,
         has_heavy_gas: 0,
+        has_leavers: 0,
     };
 
     pub fn merge(&self, other: &Self) -> Self {
@@ -68,6 +71,7 @@ impl Summary {
             counts: std::array::from_fn(|species| self.counts[species] + other.counts[species]),
             lowest_bin: self.lowest_bin.min(other.lowest_bin),
             has_heavy_gas: self.has_heavy_gas | other.has_heavy_gas,
+            has_leavers: self.has_leavers | other.has_leavers,
         }
     }
 
@@ -102,6 +106,7 @@ impl Summary {
         }
         summary.surveyed = surveyed_bounds(block, setup, present);
         summary.stray_rate = (strayed / block.count() as f64) as f32;
+        summary.has_leavers = super::rebuild::has_leavers(block, setup).into();
 
         let table = block.table(Species::Gas);
         if let Some(gas) = setup.gas.as_ref().filter(|_| !table.is_empty()) {

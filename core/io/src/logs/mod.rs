@@ -1,5 +1,6 @@
 //! The text logs: a commented header, then a line per row.
 
+mod removals;
 mod statistics;
 mod timesteps;
 mod totals;
@@ -10,6 +11,7 @@ use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::marker::PhantomData;
 use std::path::{Path, PathBuf};
 
+pub use removals::{RemovalLog, RemovalRow};
 pub use statistics::{StatisticsLog, StatisticsRow};
 pub use timesteps::{StepEvents, TimestepHeader, TimestepLog, TimestepRow};
 pub use totals::{TotalsLog, TotalsRow};
