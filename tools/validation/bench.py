@@ -32,6 +32,7 @@ class Bench:
     folder: Path
     side: int
     threads: int | None
+    peer: Path | None = None
 
     def apus(self, folder: Path, *words: str) -> None:
         """Call the binary in a folder, where its output goes to a log named after the sub-command."""

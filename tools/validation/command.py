@@ -8,7 +8,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from . import halo_masses, neutrinos, nonlinear_power, weak_scaling
+from . import halo_masses, impact, materials, neutrinos, nonlinear_power, weak_scaling
 from .bench import ROOT, Bench, ValidationError
 
 VALIDATIONS = {
@@ -16,6 +16,8 @@ VALIDATIONS = {
     "halo-masses": halo_masses,
     "neutrinos": neutrinos,
     "weak-scaling": weak_scaling,
+    "materials": materials,
+    "impact": impact,
 }
 
 
@@ -30,6 +32,7 @@ def parse_options() -> argparse.Namespace:
         add("--folder", type=Path, default=ROOT / "target/validate", help="default: target/validate")
         add("--apus", default=ROOT / "target/release/apus", help="default: target/release/apus")
         add("--threads", type=int, help="default: all cores")
+        add("--peer", type=lambda path: Path(path).resolve(), help="a SWIFT binary, where one is compared")
         add("--side", type=int, default=module.SIDE, help="particles along the box (default: %(default)s)")
     return parser.parse_args()
 
@@ -42,7 +45,7 @@ def main() -> int:
         sys.exit(f"there is no program {options.apus}; run `cargo build --release`, or pass --apus")
     folder = options.folder.resolve() / f"{options.name}-{options.side}"
     folder.mkdir(parents=True, exist_ok=True)
-    bench = Bench(Path(binary).resolve(), folder, options.side, options.threads)
+    bench = Bench(Path(binary).resolve(), folder, options.side, options.threads, options.peer)
     try:
         holds = VALIDATIONS[options.name].validate(bench)
     except ValidationError as error:
