@@ -7,22 +7,27 @@ from pathlib import Path
 
 import pytest
 
+from apus_kit import apus_binary
+
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+# test_plugin_authors.py builds and runs the plugin.
 NAMES = sorted(
-    path.parent.name
-    for path in EXAMPLES.glob("*/run.toml")
-    if (path.parent / f"{path.parent.name}.py").exists()
+    {path.parent.name for path in EXAMPLES.glob("*/*.*") if path.suffix in (".py", ".toml")}
+    - {"apus_kit", "plugin"}
 )
 QUICK = ["sod", "sedov", "noh", "evrard", "plummer"]
 
 
 def run_example(name, output, *words):
-    return subprocess.run(
-        [sys.executable, EXAMPLES / name / f"{name}.py", "--output", output, *words],
-        env=os.environ | {"PYTHONPATH": str(EXAMPLES)},
-        capture_output=True,
-        text=True,
-    )
+    """Have the binary write an example out, and run that copy as a user without a checkout would."""
+    copy = output / name
+    written = subprocess.run([apus_binary(), "examples", name], cwd=output, capture_output=True, text=True)
+    assert written.returncode == 0, f"{written.stderr}For a new one, touch core/cli/build.rs and build again"
+    command = [sys.executable, copy / f"{name}.py", "--output", output]
+    if not command[1].exists():
+        command = [apus_binary(), "run", copy / "run.toml"]
+    environment = os.environ | {"APUS_BINARY": str(apus_binary())}
+    return subprocess.run([*command, *words], cwd=output, env=environment, capture_output=True, text=True)
 
 
 @pytest.mark.parametrize("name", [name for name in NAMES if name not in QUICK])

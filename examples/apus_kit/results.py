@@ -12,7 +12,7 @@ import numpy as np
 from .ics import SPECIES, Fields
 
 ROOT = Path(__file__).resolve().parents[2]
-# `apus examples` leaves its own path here.
+# `apus examples` leaves its own path here; in the archive it is relative.
 WRITER = Path(__file__).with_name("binary.txt")
 
 STATISTICS_COLUMNS: dict[str, int | slice] = {
@@ -32,7 +32,7 @@ def apus_binary() -> Path:
     """The checkout's build or, for a copy, the binary that wrote it out; APUS_BINARY names another."""
     usual = ROOT / "target/release/apus"
     if WRITER.exists():
-        writer = os.fsdecode(WRITER.read_bytes())
+        writer = str(WRITER.parent / os.fsdecode(WRITER.read_bytes()))
         usual = Path(shutil.which(writer) or shutil.which("apus") or writer)
     return Path(os.environ.get("APUS_BINARY", usual)).absolute()
 

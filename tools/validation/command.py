@@ -8,7 +8,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from . import halo_masses, impact, materials, neutrinos, nonlinear_power, weak_scaling
+from . import archive, halo_masses, impact, install, materials, neutrinos, nonlinear_power, weak_scaling
 from .bench import ROOT, Bench, ValidationError
 
 VALIDATIONS = {
@@ -18,6 +18,8 @@ VALIDATIONS = {
     "weak-scaling": weak_scaling,
     "materials": materials,
     "impact": impact,
+    "install": install,
+    "archive": archive,
 }
 
 

@@ -230,6 +230,9 @@ impl Map {
             }
         }
         let Painter { sums, unsound, mut notes, .. } = painter;
+        if snapshot.is_subsampled() && subject.is_summed() {
+            notes.push("the snapshot holds a sample of the particles, so sums may be too low".into());
+        }
         if unsound > 0 {
             notes.push(format!("{unsound} particle(s) with a value that is not finite are left out"));
         }

@@ -39,7 +39,8 @@ impl Snapshot {
             path: path.to_owned(),
             particles,
             file: hdf5::File::open(path).ok(),
-            units: header.units.unwrap_or_default(),
+            // Gadget's units carry factors of h, so its numbers are shown as they are.
+            units: header.units.filter(|_| !header.follows_gadget).unwrap_or_default(),
             dimension: header.dimension,
             periodic_box: header.box_size,
             scale_factor: header.redshift.map(|redshift| 1.0 / (1.0 + redshift)),
@@ -114,6 +115,10 @@ impl Snapshot {
         let given = letters(&self.text("HydroScheme", "Kernel function").unwrap_or_default());
         let name = Kernel::NAMES.iter().find(|name| given.starts_with(&letters(name)));
         Kernel::new(name.unwrap_or(&Kernel::NAMES[0]), self.dimension).map_err(Error)
+    }
+
+    pub fn is_subsampled(&self) -> bool {
+        self.particles.header().is_subsampled
     }
 
     pub fn count(&self, species: Species) -> u64 {
