@@ -110,8 +110,11 @@ pub struct FieldInfo {
     pub extensive: bool,
     /// The datasets of the initial conditions that fill it; the first one present is read.
     pub inputs: Vec<String>,
-    /// Whether initial conditions that have none of the `inputs` are an error. Otherwise it starts at zero.
+    /// Whether initial conditions that have none of the `inputs` are an error. Otherwise it starts at `default`.
     pub input_required: bool,
+    /// The value of an `f32` field that the initial conditions do not give.
+    #[serde(default)]
+    pub default: f32,
     /// Its dataset in snapshots.
     pub output: Option<String>,
     /// Labels of the components in snapshots; may be empty.

@@ -18,6 +18,7 @@ pub struct Field {
     extensive: bool,
     inputs: &'static [&'static str],
     input_required: bool,
+    default: f32,
     output: Option<&'static str>,
     component_names: &'static [&'static str],
 }
@@ -37,6 +38,7 @@ impl Field {
             extensive: false,
             inputs: &[],
             input_required: false,
+            default: 0.0,
             output: None,
             component_names: &[],
         }
@@ -94,6 +96,11 @@ impl Field {
         Self { inputs: datasets, input_required: false, ..self }
     }
 
+    /// What a kept `f32` holds, in place of zero, in particles of the initial conditions that do not give it.
+    pub const fn default_value(self, default: f32) -> Self {
+        Self { default, ..self }
+    }
+
     /// Written to snapshots under this name. A scratch field is filled at [`Stage::Output`](crate::Stage).
     pub const fn output(self, dataset: &'static str) -> Self {
         Self { output: Some(dataset), ..self }
@@ -114,6 +121,7 @@ impl Field {
             extensive: self.extensive,
             inputs: texts(self.inputs),
             input_required: self.input_required,
+            default: self.default,
             output: self.output.map(String::from),
             component_names: texts(self.component_names),
         }

@@ -38,6 +38,26 @@ impl<L: Lanes> View<L> for () {
     fn store(&self, _: &mut Cursor<'_>) {}
 }
 
+/// Two views as one, for pieces that are generic over a part of their fields.
+impl<L: Lanes, A: View<L>, B: View<L>> View<L> for (A, B) {
+    const COMPONENTS: usize = A::COMPONENTS + B::COMPONENTS;
+
+    fn fields() -> Vec<FieldUse> {
+        [A::fields(), B::fields()].concat()
+    }
+
+    #[inline(always)]
+    fn load(from: &mut impl Reader<L>) -> Self {
+        (A::load(from), B::load(from))
+    }
+
+    #[inline(always)]
+    fn store(&self, to: &mut Cursor<'_>) {
+        self.0.store(to);
+        self.1.store(to);
+    }
+}
+
 /// Yields the components of a view in order.
 pub trait Reader<L: Lanes> {
     /// The next component, in lanes.

@@ -14,6 +14,7 @@
 //! | `subgrid_density`, `subgrid_temperature` | gas | a cooling that offers [`SUBGRID_STATE`] | the **physical** density and the temperature of the unresolved cold phase, as of the last `Synchronise` |
 //! | `star_formation_rate` | gas | star formation | the rate, if it is positive; otherwise none, and maybe minus the epoch at which it ceased |
 //! | `metal_mass` | gas, stars, black holes | chemistry | scratch, filled at `Output`; the statistics file sums it, and likewise the gas's `hydrogen_mass`, `helium_mass`, `atomic_hydrogen_mass` and `molecular_hydrogen_mass` |
+//! | `initial_mass`, `birth_epoch`, `birth_density`, `birth_temperature` | stars | star formation, or else feedback | see [`origin`] |
 //!
 //! A [`GasHook`] gets the smoothed abundances of whichever chemistry the run has, or primordial ones.
 //!
@@ -56,6 +57,7 @@ mod composition;
 pub mod elements;
 pub mod fields;
 mod matter;
+pub mod origin;
 mod primordial;
 pub mod targets;
 mod thermal;

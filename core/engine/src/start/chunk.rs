@@ -34,10 +34,15 @@ pub struct Chunk {
 }
 
 impl Chunk {
-    /// A table with these values, and zero in all other fields.
+    /// A table with these values, and its default in each other field.
     pub(crate) fn to_table(&self, setup: &Setup) -> Result<Table> {
         let (columns, a) = (setup.columns(self.species), setup.clock.scale_factor(0));
         let mut table = Table::new(&setup.layout(self.species).kept, self.ids.len());
+        for Field { info, columns, .. } in &setup.layout(self.species).fields {
+            if info.default != 0.0 && info.kept && info.element == Element::F32 {
+                columns.iter().for_each(|&column| table.get_mut(column).fill(info.default));
+            }
+        }
         set_triples(&mut table, columns.position, self.positions.iter().copied());
         set_triples(
             &mut table,
