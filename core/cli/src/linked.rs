@@ -4,6 +4,8 @@ use apus_anarchy_pu as _;
 use apus_barotropic as _;
 use apus_cooling as _;
 use apus_eagle_chemistry as _;
+use apus_eagle_feedback as _;
+use apus_eagle_star_formation as _;
 use apus_entropy_floor as _;
 use apus_gadget2 as _;
 use apus_gasoline as _;

@@ -1,0 +1,156 @@
+//! The ages of stars, and the limits that they set on their steps.
+
+use apus_galaxies::origin::{self, UNKNOWN};
+use apus_sdk::prelude::*;
+
+/// The `formation_time` of a passive star, whose age is thus never positive.
+const NEVER: f64 = f64::MAX;
+
+pub const FORMATION_TIME: Field = Field::new(
+    Species::Stars,
+    "formation_time",
+    "Time of birth; with cosmology, the age of the universe then.",
+)
+.element(Element::F64)
+.unit("t");
+pub const RELEASED_AGE: Field =
+    Field::new(Species::Stars, "released_age", "Age up to which the star's ejecta have been dealt with.")
+        .element(Element::F64)
+        .unit("t");
+
+#[derive(Clone, Copy, Parameters)]
+pub struct Origins {
+    /// Whether `birth_epoch` replaces that of the stars in the initial conditions.
+    #[parameter(default = false, swift = "Stars:overwrite_birth_time")]
+    overwrite_birth_epoch: bool,
+    /// Their time of birth in internal units; with cosmology, its scale factor. At -1 they are passive.
+    #[parameter(default = -1.0, swift = "Stars:birth_time")]
+    birth_epoch: f32,
+    /// Whether `birth_density` replaces theirs.
+    #[parameter(default = false, swift = "Stars:overwrite_birth_density")]
+    overwrite_birth_density: bool,
+    /// The physical density of the gas that they were born from.
+    #[parameter(default = -1.0, unit = "M L^-3", swift = "Stars:birth_density")]
+    birth_density: f32,
+    /// Whether `birth_temperature` replaces theirs.
+    #[parameter(default = false, swift = "Stars:overwrite_birth_temperature")]
+    overwrite_birth_temperature: bool,
+    /// The temperature of that gas.
+    #[parameter(default = -1.0, unit = "T", swift = "Stars:birth_temperature")]
+    birth_temperature: f32,
+}
+
+impl Origins {
+    pub fn install(self, setup: &mut Setup) {
+        origin::ensure(setup);
+        setup.particle_hook(
+            Species::Stars,
+            Stage::Initialise,
+            Backdate { given: self, run: setup.run().clone() },
+        );
+        setup.particle_hook(Species::Stars, Stage::Born, StartClock);
+    }
+}
+
+#[derive(View)]
+struct Clock {
+    #[write]
+    formation_time: f64,
+    #[write]
+    released_age: f64,
+}
+
+struct StartClock;
+
+impl ParticleHook for StartClock {
+    type Fields = Clock;
+
+    fn apply(&self, now: &Now, star: &mut Clock) {
+        star.formation_time = now.time();
+    }
+}
+
+/// What a star of the initial conditions returned before the start stays returned.
+struct Backdate {
+    given: Origins,
+    run: Run,
+}
+
+#[derive(View)]
+struct Given {
+    #[update]
+    birth_epoch: f32,
+    #[update]
+    birth_density: f32,
+    #[update]
+    birth_temperature: f32,
+}
+
+impl ParticleHook for Backdate {
+    type Fields = (Given, Clock);
+
+    fn apply(&self, now: &Now, (star, clock): &mut (Given, Clock)) {
+        let given = &self.given;
+        for (is_overwritten, own, value) in [
+            (given.overwrite_birth_epoch, &mut star.birth_epoch, given.birth_epoch),
+            (given.overwrite_birth_density, &mut star.birth_density, given.birth_density),
+            (given.overwrite_birth_temperature, &mut star.birth_temperature, given.birth_temperature),
+        ] {
+            *own = if is_overwritten { value } else { *own };
+        }
+        let is_passive =
+            star.birth_epoch == UNKNOWN || (self.run.is_cosmological() && star.birth_epoch <= 0.0);
+        clock.formation_time = if is_passive { NEVER } else { self.run.time_at(star.birth_epoch.into()) };
+        clock.released_age = (now.time() - clock.formation_time).max(0.0);
+    }
+}
+
+#[derive(Clone, Copy, Parameters)]
+pub struct StepLimits {
+    /// The longest step of a young star.
+    #[parameter(unit = "t", above = 0, swift = "Stars:max_timestep_young_Myr", swift_unit = "Myr")]
+    max_young_step: Option<f64>,
+    /// The longest step of an old one.
+    #[parameter(unit = "t", above = 0, swift = "Stars:max_timestep_old_Myr", swift_unit = "Myr")]
+    max_old_step: Option<f64>,
+    /// The age above which a star is old. Without it, none is.
+    #[parameter(unit = "t", min = 0, swift = "Stars:timestep_age_threshold_Myr", swift_unit = "Myr")]
+    old_age: Option<f64>,
+    /// The age above which neither limit holds. Without it, they always do.
+    #[parameter(
+        unit = "t",
+        min = 0,
+        swift = "Stars:timestep_age_threshold_unlimited_Myr",
+        swift_unit = "Myr"
+    )]
+    unlimited_age: Option<f64>,
+}
+
+impl StepLimits {
+    pub fn install(self, setup: &mut Setup) {
+        if self.max_young_step.or(self.max_old_step).is_some() {
+            setup.particle_hook(Species::Stars, Stage::TimeStep, self);
+        }
+    }
+}
+
+#[derive(View)]
+pub struct Limited {
+    formation_time: f64,
+    #[write]
+    time_step_limit: f32,
+}
+
+impl ParticleHook for StepLimits {
+    type Fields = Limited;
+
+    fn apply(&self, now: &Now, star: &mut Limited) {
+        let is_above = |age: Option<f64>| age.is_some_and(|age| now.time() - star.formation_time > age);
+        let limit = match is_above(self.old_age) {
+            _ if star.formation_time == NEVER || is_above(self.unlimited_age) => None,
+            true => self.max_old_step,
+            false => self.max_young_step,
+        };
+        star.time_step_limit = limit.map_or(f32::MAX, |limit| limit as f32);
+    }
+}
