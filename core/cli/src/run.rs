@@ -163,6 +163,9 @@ pub fn check_config(flags: &Flags) -> Outcome {
     let console = &mut Console::new(true, false);
     let (config, _) = configure(flags, console)?;
     config.models.iter().for_each(|model| console.note(&format!("{}: {}", model.kind, model.name)));
+    if let Some(hydro) = &config.hydro {
+        console.note(&format!("kernel: {}; gamma: {:.6}", hydro.kernel.name(), hydro.gamma));
+    }
     console.note(&format!("the keys of {} are in order", flags.file.display()));
     Ok(())
 }

@@ -89,6 +89,12 @@ pub struct Flags {
     /// Write lines of sight
     #[arg(long, help_heading = PHYSICS)]
     pub line_of_sight: bool,
+    /// Write lightcones
+    #[arg(long, help_heading = PHYSICS)]
+    pub lightcone: bool,
+    /// Write the continuous data stream
+    #[arg(long, help_heading = PHYSICS)]
+    pub csds: bool,
     /// Write power spectra
     #[arg(long, help_heading = PHYSICS)]
     pub power: bool,
@@ -132,12 +138,6 @@ pub struct Flags {
     /// Radiative transfer
     #[arg(short = 'R', long, help_heading = MISSING)]
     pub radiation: bool,
-    /// Lightcones
-    #[arg(long, help_heading = MISSING)]
-    pub lightcone: bool,
-    /// The continuous data stream
-    #[arg(long, help_heading = MISSING)]
-    pub csds: bool,
 
     /// Accepted and ignored.
     #[command(flatten)]

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use apus_abi::declarations::ModelInfo;
+use serde_json::Value;
 
 use crate::error::{Origin, Result, best, nearest, similarity, suggest};
 use crate::models::{kinds, parameter_key};
@@ -37,12 +38,34 @@ pub(crate) fn refuse(input: &Input, available: &[ModelInfo]) -> Result<()> {
                 _ => continue,
             }
         }
+        if let Some(feature) = missing_model(entry, available) {
+            return Err(entry.origin.error(format!("asks for {feature}, which Apus lacks; run without it")));
+        }
         if !keys.iter().any(|key| key.matches(&entry.name) || key.flag == Some(&entry.name)) {
             unknown_toml_name(entry, &keys, available)
                 .map_or(Ok(()), |message| Err(entry.origin.error(message)))?;
         }
     }
     Ok(())
+}
+
+/// What an entry of `[physics]` asks for, if that is a model of SWIFT's which no plugin offers.
+fn missing_model(entry: &Entry, available: &[ModelInfo]) -> Option<&'static str> {
+    let kind = entry.name.strip_prefix("physics.")?;
+    let names = match &entry.raw {
+        Raw::Toml(Value::Array(names)) => names.iter().filter_map(Value::as_str).collect(),
+        Raw::Toml(name) => Vec::from_iter(name.as_str()),
+        Raw::Word(name) | Raw::Swift(name) => vec![name.trim_matches(['"', '\''])],
+    };
+    let is_offered = |name: &str| available.iter().any(|model| model.kind == kind && model.name == name);
+    names.into_iter().filter(|&name| name != "none" && !is_offered(name)).find_map(|name| {
+        let choice = format!("{kind}={name}").to_lowercase();
+        RULES
+            .missing_models
+            .iter()
+            .find(|(pattern, _)| fits(pattern, &choice))
+            .map(|(_, feature)| feature.as_str())
+    })
 }
 
 /// What is wrong with a name that is no key; `None` if it is the heading of a known table.
@@ -150,6 +173,10 @@ fn unread_swift_key(entry: &Entry, keys: &[Key], reader: &Reader) -> Option<Stri
         return (!is_zero(entry))
             .then(|| format!("{subject} is ignored: it is for {feature}, which Apus lacks"));
     }
+    if let Some(successor) = RULES.swift_keys.retired.get(name) {
+        return (!is_zero(entry))
+            .then(|| format!("`{name}` is ignored, as SWIFT ignores it; use `{successor}`"));
+    }
     if RULES.swift_keys.quiet.iter().any(|pattern| fits(pattern, name)) {
         return None;
     }
@@ -161,7 +188,8 @@ fn unread_swift_key(entry: &Entry, keys: &[Key], reader: &Reader) -> Option<Stri
         });
     }
     let Some(key) = keys.iter().find(|key| key.swift_names().any(|known| known == name)) else {
-        let names: Vec<_> = keys.iter().flat_map(Key::swift_names).collect();
+        let quiet = RULES.swift_keys.quiet.iter().filter(|pattern| !pattern.contains('*')).cloned();
+        let names: Vec<_> = keys.iter().flat_map(Key::swift_names).chain(quiet).collect();
         let guess = best(&names, |known| {
             let (known_section, known_key) = split_swift(known);
             similarity(split_swift(name).1, known_key) + 0.6 * similarity(section, known_section)

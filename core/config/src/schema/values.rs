@@ -16,6 +16,8 @@ use crate::units::UnitSystem;
 pub(super) fn convert(raw: &Raw, key: &Key, reader: &Reader) -> Result<Value, String> {
     let value = match raw {
         Raw::Toml(value) => value.clone(),
+        // The quotes of a command are the shell's.
+        Raw::Swift(text) if key.name().ends_with("command") => text.as_str().into(),
         Raw::Swift(text) => from_swift(text, key.kind)?,
         Raw::Word(word) => {
             let parsed =
@@ -69,7 +71,7 @@ fn from_swift(text: &str, kind: ValueKind) -> Result<Value, String> {
         inner.split(',').map(|item| item.trim().trim_matches(['"', '\''])).filter(|item| !item.is_empty())
     };
     Ok(match kind {
-        ValueKind::Real | ValueKind::Text => text.into(),
+        ValueKind::Real | ValueKind::Text => unquoted(text).into(),
         ValueKind::Integer => swift_integer(text)?.into(),
         ValueKind::Switch => {
             (swift_integer(text).map_err(|_| format!("write 0 or 1, not `{text}`"))? != 0).into()
@@ -79,8 +81,14 @@ fn from_swift(text: &str, kind: ValueKind) -> Result<Value, String> {
     })
 }
 
+/// Without the pair of quotes that YAML allows around a value.
+fn unquoted(text: &str) -> &str {
+    let inside = |quote| text.strip_prefix(quote)?.strip_suffix(quote).filter(|rest| !rest.contains(quote));
+    inside('"').or_else(|| inside('\'')).unwrap_or(text)
+}
+
 pub(super) fn swift_integer(text: &str) -> Result<i64, String> {
-    text.parse().map_err(|_| format!("write a whole number in decimal digits, not `{text}`"))
+    unquoted(text).parse().map_err(|_| format!("write a whole number in decimal digits, not `{text}`"))
 }
 
 pub(super) fn check_range(value: &Value, key: &Key) -> Result<(), String> {

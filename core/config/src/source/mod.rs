@@ -18,6 +18,9 @@ use crate::rules::RULES;
 use crate::schema::{KEYS, Reader, key};
 use crate::{Config, Flags, Provenance, checks, leftovers, text};
 
+/// Checking keys takes a time that grows as the square of their number.
+const MOST_KEYS: usize = 10_000;
+
 /// The language of a run file, which also decides the defaults.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Dialect {
@@ -83,7 +86,11 @@ pub struct Input {
 impl Input {
     /// Reads `flags.file` and the files that it includes.
     pub fn read(flags: &Flags) -> Result<Self> {
-        Self::parse(&text::read(&flags.file)?, flags)
+        let mut warnings = Vec::new();
+        let text = text::read_with_warnings(&flags.file, &mut warnings)?;
+        let mut input = Self::parse(&text, flags)?;
+        input.warnings.append(&mut warnings);
+        Ok(input)
     }
 
     /// As [`read`](Self::read), with `text` standing for the contents of `flags.file`.
@@ -91,9 +98,13 @@ impl Input {
         let dialect = dialect_of(&flags.file, text);
         let mut warnings = Vec::new();
         let entries = match dialect {
-            Dialect::Toml => toml_file::parse(text, &flags.file)?,
+            Dialect::Toml => toml_file::parse(text, &flags.file, &mut warnings)?,
             Dialect::Swift => swift_file::parse(text, &flags.file, &mut warnings)?,
         };
+        if entries.len() > MOST_KEYS {
+            let message = format!("has {} keys, and the limit is {MOST_KEYS}; check the path", entries.len());
+            return Err(Origin::File(flags.file.clone()).error(message));
+        }
         let (file, switches) = (flags.file.clone(), flags.switches());
         let mut input =
             Self { file, dialect, entries, switches, warnings, plugin_path: PluginPath::default() };

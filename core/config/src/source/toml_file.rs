@@ -35,15 +35,37 @@ impl Document {
     }
 }
 
-pub(super) fn parse(text: &str, file: &Path) -> Result<Vec<Entry>> {
-    load(text, &Document::File(file.into()), &mut Vec::new())
+/// Bounds the depth of includes, and the work on files that each include the next several times.
+const MOST_INCLUDES: usize = 100;
+
+struct Loading<'a> {
+    /// The documents that led to the present one.
+    open: Vec<Document>,
+    includes: usize,
+    warnings: &'a mut Vec<String>,
 }
 
-/// The entries of the includes, then the document's own. `open` holds the documents that led here.
-fn load(text: &str, document: &Document, open: &mut Vec<Document>) -> Result<Vec<Entry>> {
+pub(super) fn parse(text: &str, file: &Path, warnings: &mut Vec<String>) -> Result<Vec<Entry>> {
+    load(text, &Document::File(file.into()), &mut Loading { open: Vec::new(), includes: 0, warnings })
+}
+
+/// The likely remedy for a fault of syntax at an offset.
+fn advice(text: &str, offset: usize) -> &'static str {
+    let line = text.split('\n').nth(text.bytes().take(offset).filter(|&byte| byte == b'\n').count());
+    match line.unwrap_or_default() {
+        line if line.contains(['\u{a0}', '“', '”', '‘', '’', '−']) => {
+            "this line has a no-break space, a curly quote or a long minus: type a plain one"
+        }
+        line if line.contains('\\') => "put a text with backslashes in single quotes",
+        _ => "in TOML, texts, Fortran exponents and numbers with units go in quotes",
+    }
+}
+
+/// The entries of the includes, then the document's own.
+fn load(text: &str, document: &Document, loading: &mut Loading) -> Result<Vec<Entry>> {
     let table = DeTable::parse(text).map_err(|error| {
-        let origin = document.origin(text, error.span().map_or(0, |span| span.start));
-        origin.error(format!("{}; in TOML, texts and numbers with units go in quotes", error.message()))
+        let offset = error.span().map_or(0, |span| span.start);
+        document.origin(text, offset).error(format!("{}; {}", error.message(), advice(text, offset)))
     })?;
     let mut own = Vec::new();
     flatten(table.get_ref(), "", &|offset| document.origin(text, offset), &mut own)?;
@@ -58,7 +80,7 @@ fn load(text: &str, document: &Document, open: &mut Vec<Document>) -> Result<Vec
         return Err(origin.error(message));
     }
     let mut entries = Vec::new();
-    open.push(document.identity());
+    loading.open.push(document.identity());
     for Entry { raw, origin, .. } in own.extract_if(.., |entry| entry.name == "include").collect::<Vec<_>>() {
         let names = match raw {
             Raw::Toml(Value::Array(names)) => names,
@@ -68,26 +90,36 @@ fn load(text: &str, document: &Document, open: &mut Vec<Document>) -> Result<Vec
         for name in names {
             let name =
                 name.as_str().ok_or_else(|| origin.error("write `include` as a list of names in quotes"))?;
-            let (included, text) = fetch(name, document, &origin)?;
-            if open.contains(&included.identity()) {
+            let (included, text) = fetch(name, document, &origin, loading.warnings)?;
+            loading.includes += 1;
+            if loading.includes > MOST_INCLUDES {
+                return Err(origin.error(format!("a run has at most {MOST_INCLUDES} includes; merge some")));
+            }
+            if loading.open.contains(&included.identity()) {
                 return Err(
                     origin.error(format!("including `{name}` closes a cycle; remove one of the includes"))
                 );
             }
-            entries.extend(load(&text, &included, open)?);
+            entries.extend(load(&text, &included, loading)?);
         }
     }
-    open.pop();
+    loading.open.pop();
     entries.extend(own);
     Ok(entries)
 }
 
-fn fetch(name: &str, from: &Document, origin: &Origin) -> Result<(Document, String)> {
+fn fetch(
+    name: &str,
+    from: &Document,
+    origin: &Origin,
+    warnings: &mut Vec<String>,
+) -> Result<(Document, String)> {
     if let Document::File(includer) = from
         && name.ends_with(".toml")
     {
         let path = includer.with_file_name(name);
-        let text = text::read(&path).map_err(|error| origin.error(format!("cannot include {error}")))?;
+        let text = text::read_with_warnings(&path, warnings)
+            .map_err(|error| origin.error(format!("cannot include {error}")))?;
         return Ok((Document::File(path), text));
     }
     let (name, text) = PRESETS.iter().find(|preset| preset.0 == name).ok_or_else(|| {

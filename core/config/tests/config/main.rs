@@ -1,7 +1,9 @@
 //! Tests of loading, through the public interface.
 
 mod bundles;
+mod editors;
 mod errors;
+mod fuzz;
 mod groups;
 mod manual;
 mod quantities;

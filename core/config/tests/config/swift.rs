@@ -105,6 +105,7 @@ PointMassPotential:\n  mass: 1\n  useabspos: 1\nScheduler:\n  nr_queues: 2\nRest
         &["a.yml:40:", "no colon"][..],
         &["--model potential=constant:", "--external-gravity"],
         &["a.yml:16:", "section `Cosmology`", "with cosmology"],
+        &["a.yml:38:", "use `Gravity:theta_cr`"],
         &["a.yml:39:", "did you mean `Gravity:a_smooth`"],
         &["a.yml:41:", "adaptive softening"],
         &["a.yml:43:", "section `PointMassPotential`", "potential=point-mass"],

@@ -120,6 +120,14 @@ pub fn finish(setup: &Setup, present: &Present, species: Species, table: &mut Ta
             table.get_mut(field.columns[0]).fill(energy as f32);
         }
     }
+    if let (None, &[column]) = (setup.gas_if(species), layout.columns("smoothing_length")) {
+        let is_star = species == Species::Stars;
+        let replacement =
+            if is_star { given.star_smoothing_length } else { given.black_hole_smoothing_length };
+        // They are only first guesses, and 0 asks for an estimate.
+        let guess = |h: f32| replacement.map_or(if h.is_finite() { h.max(0.0) } else { 0.0 }, |h| h as f32);
+        table.get_mut::<f32>(column).iter_mut().for_each(|h| *h = guess(*h));
+    }
     let sampled = setup.config.neutrinos.as_ref().is_some_and(|neutrinos| neutrinos.generate_velocities);
     if let Some(neutrinos) = setup.neutrinos.as_ref().filter(|_| species == Species::Neutrinos) {
         let ids = table.get::<u64>(columns.id).to_vec();

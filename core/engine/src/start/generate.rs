@@ -3,7 +3,7 @@
 mod write;
 
 use apus_abi::declarations::Species;
-use apus_config::{Config, NeutrinoMethod, Spectrum};
+use apus_config::{Config, NeutrinoMethod, Spectrum, text};
 use apus_cosmology::{Cosmology, LinearSpectrum, NeutrinoClustering, NeutrinoSampler};
 use apus_io::MetadataGroup;
 use apus_mesh::{InitialField, InitialSettings};
@@ -47,7 +47,8 @@ impl Generator {
                 LinearSpectrum::eisenstein_hu(&cosmology, *spectral_index, *sigma_8)?
             }
             Spectrum::Table(file) => {
-                match LinearSpectrum::from_table(&cosmology, &apus_config::text::read(file)?) {
+                let table = text::without_fortran_exponents(&text::read(file)?);
+                match LinearSpectrum::from_table(&cosmology, &table) {
                     Ok(spectrum) => spectrum,
                     Err(error) => refuse!("{}: {error}", file.display()),
                 }

@@ -174,7 +174,7 @@ fn read_shells(path: &Path, cosmology: &Cosmology) -> Result<Vec<[f64; 2]>> {
         "# Maximum expansion factor, Minimum expansion factor",
     ];
     let (text, path) = (text::read(path)?, path.display());
-    let Some(kind) = HEADINGS.iter().position(|heading| text.starts_with(heading)) else {
+    let Some(kind) = HEADINGS.iter().position(|heading| text.trim_start().starts_with(heading)) else {
         refuse!("{path} must start with one of the lines `{}`", HEADINGS.join("`, `"));
     };
     let radius = |word: &str| match (kind, text::parse_number(word.trim())?) {
