@@ -2,6 +2,7 @@
 
 use apus_anarchy_pu as _;
 use apus_barotropic as _;
+use apus_black_holes as _;
 use apus_cooling as _;
 use apus_eagle_chemistry as _;
 use apus_eagle_feedback as _;

@@ -60,10 +60,16 @@ section! {
         at_snapshots: bool = key().default(true).swift("Snapshots:invoke_fof").swift_default(false),
         /// Catalogues are named `BASE_NAME_0000.hdf5` and so on, with the number of their snapshot.
         base_name: String = key().default("fof").swift("basename"),
-        /// When the fields that tell models of a particle's group are brought up to date.
+        /// Keep fields that tell models of a particle's group, as the seeding of black holes needs.
+        tell_models: bool = key()
+            .derived("whether there is a `[fof.updates]` table", |reader, _| {
+                Some(reader.input.mentions("fof.updates").into())
+            })
+            .swift("seed_black_holes_enabled"),
+        /// When those fields are brought up to date.
         updates: Option<Schedule> = key().when(Condition {
-            text: "if a `[fof.updates]` table is given",
-            holds: |reader, _| reader.input.mentions("fof.updates"),
+            text: "with `fof.tell_models`",
+            holds: |reader, _| reader.is("fof.tell_models", true),
         }),
     }
 }
@@ -81,6 +87,7 @@ impl Default for Fof {
             ungrouped_id: i32::MAX as u32,
             at_snapshots: true,
             base_name: "fof".into(),
+            tell_models: false,
             updates: None,
         }
     }

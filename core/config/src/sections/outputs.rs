@@ -213,8 +213,9 @@ fn implied(reader: &Reader, key: &Key) -> Option<Value> {
     if reader.is_swift() && key.table() == "power_spectra" {
         return reader.value(&format!("snapshots.{}", key.name())).cloned();
     }
-    let is_extra =
-        key.toml_only || key.table() == "halos" || (reader.is_swift() && key.table() == "lines_of_sight");
+    let is_extra = key.toml_only
+        || key.table() == "halos"
+        || (reader.is_swift() && ["lines_of_sight", "fof.updates"].contains(&key.table()));
     Some((!is_extra && !has(reader, key, "list_file")).into())
 }
 

@@ -37,3 +37,14 @@ fn searches_that_cannot_work_are_refused() {
     refuse(SWIFT, "a.yml -G -c -u -P FOF:attaching_types:[0,1,0,0,0,0,0]", &["shares a species"]);
     refuse(SWIFT, "a.yml -G -c -u -P FOF:basename:out", &["Snapshots:basename"]);
 }
+
+#[test]
+fn swifts_seeding_keys_become_a_schedule_of_updates() {
+    let words = "a.yml -G -c --fof -P FOF:scale_factor_first:0.2 -P FOF:delta_time:1.5";
+    let updates = |config: &apus_config::Config| config.fof.clone().unwrap().updates;
+    assert_eq!(updates(&accept(SWIFT, &format!("{words} -P FOF:seed_black_holes_enabled:0"))), None);
+    let config = accept(SWIFT, &format!("{words} -P FOF:seed_black_holes_enabled:1"));
+    let times = apus_config::Times::Geometric { first: 0.2, ratio: 1.5 };
+    assert_eq!(updates(&config), Some(apus_config::Schedule { times, at_start: false, at_end: false }));
+    assert_eq!(updates(&accept(config.to_toml(), "a.toml")), updates(&config));
+}

@@ -13,6 +13,9 @@ use crate::space::motion::triples;
 /// The fields of the gas whose sums are columns, if a model has them.
 const GAS_AMOUNTS: [&str; 4] =
     ["hydrogen_mass", "molecular_hydrogen_mass", "atomic_hydrogen_mass", "helium_mass"];
+/// Likewise of the black holes.
+const HOLE_AMOUNTS: [&str; 5] =
+    ["accretion_rate", "total_accreted_mass", "subgrid_mass", "bolometric_luminosity", "jet_power"];
 
 #[derive(Clone, Copy, Default, Debug, Pod, Zeroable, Serialize, Deserialize)]
 #[serde(default)]
@@ -21,6 +24,7 @@ pub struct Sums {
     masses: [f64; Species::COUNT],
     metal_masses: [f64; Species::COUNT],
     gas_amounts: [f64; GAS_AMOUNTS.len()],
+    hole_amounts: [f64; HOLE_AMOUNTS.len()],
     kinetic: f64,
     thermal: f64,
     potential: f64,
@@ -47,13 +51,18 @@ impl Sums {
         self.potential +=
             0.5 * (weighted(columns.potential) + columns.external_potential.map_or(0.0, weighted));
         self.potential += layout.columns("potential_lag").first().map_or(0.0, |&column| weighted(column));
-        let total = |name| {
-            let field = layout.field(name).filter(|field| field.info.element == Element::F32);
-            let values = field.map_or(&[][..], |field| frame.get::<f32>(field.columns[0]));
-            values.iter().map(|&value| f64::from(value)).sum::<f64>()
+        let total = |name| match layout.field(name).map(|field| (field.info.element, field.columns[0])) {
+            Some((Element::F32, column)) => {
+                frame.get::<f32>(column).iter().map(|&value| f64::from(value)).sum()
+            }
+            Some((Element::F64, column)) => frame.get::<f64>(column).iter().sum(),
+            _ => 0.0,
         };
         self.radiated += total("radiated_energy");
         self.metal_masses[species.index()] += total("metal_mass");
+        if species == Species::BlackHoles {
+            self.hole_amounts.iter_mut().zip(HOLE_AMOUNTS).for_each(|(sum, name)| *sum += total(name));
+        }
         if species == Species::Gas {
             self.gas_amounts.iter_mut().zip(GAS_AMOUNTS).for_each(|(sum, name)| *sum += total(name));
             self.thermal += weighted(layout.columns("internal_energy")[0]);
@@ -118,6 +127,7 @@ pub fn measure(outlook: Outlook<'_>, removed: Option<&Sums>) -> Result<Statistic
     let (epoch, mass) = (&outlook.present.epoch, |species: Species| sums.masses[species.index()]);
     let total_mass = sums.masses.iter().sum::<f64>() - mass(Species::Neutrinos);
     let [hydrogen_mass, molecular_hydrogen_mass, atomic_hydrogen_mass, helium_mass] = sums.gas_amounts;
+    let [accretion_rate, accreted_mass, subgrid_mass, luminosity, jet_power] = sums.hole_amounts;
     Ok(StatisticsRow {
         step: outlook.state.steps,
         time: epoch.time,
@@ -143,6 +153,10 @@ pub fn measure(outlook: Outlook<'_>, removed: Option<&Sums>) -> Result<Statistic
         centre_of_mass: sums.moment.map(|moment| if total_mass > 0.0 { moment / total_mass } else { 0.0 }),
         momentum: sums.momentum,
         angular_momentum: sums.angular_momentum,
-        ..StatisticsRow::default()
+        black_hole_accretion_rate: accretion_rate,
+        black_hole_accreted_mass: accreted_mass,
+        black_hole_subgrid_mass: subgrid_mass,
+        black_hole_luminosity: luminosity,
+        black_hole_jet_power: jet_power,
     })
 }

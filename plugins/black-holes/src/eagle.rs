@@ -1,0 +1,386 @@
+//! EAGLE's black holes (Booth & Schaye 2009; Schaye et al. 2015; Bahé et al. 2022).
+
+use apus_galaxies::{Floor, GasState, Subgrid, elements};
+use apus_sdk::prelude::*;
+
+use crate::accretion::{Accretion, Hole, NO_LIMIT, bondi_rate, multi_phase_rate};
+use crate::ambient::{Ambient, Gas, Sample, Surroundings};
+use crate::common::{Common, Resolution};
+use crate::feeding::Feeding;
+use crate::fields::{COMMON, SPEED, join, real};
+use crate::heating::{Heated, Heater, Heating};
+use crate::merging::Merging;
+use crate::repositioning::Repositioning;
+use crate::seeding::Seeding;
+use crate::world::{Frame, World};
+
+#[derive(Parameters)]
+#[parameter(swift_section = "EAGLEAGN")]
+struct Eagle {
+    #[nested]
+    seeding: Seeding,
+    #[nested]
+    resolution: Resolution,
+    #[nested]
+    accretion: Accretion,
+    #[nested]
+    inflow: Inflow,
+    #[nested]
+    feeding: Feeding,
+    #[nested]
+    merging: Merging,
+    #[nested]
+    repositioning: Repositioning,
+    #[nested]
+    heating: Heating,
+    #[nested]
+    thermostat: Thermostat,
+}
+
+#[derive(Clone, Copy, Parameters)]
+struct Inflow {
+    /// The share of the infalling mass that is radiated.
+    #[parameter(default = 0.1, above = 0, max = 0.99, swift = "radiative_efficiency")]
+    radiative_efficiency: f64,
+    /// Whether the boost is `boost_alpha` alone. If not, it is the power of the density alone.
+    #[parameter(default = true, swift = "boost_alpha_only")]
+    constant_boost: bool,
+    /// Whether Bondi's formula takes the cooling's sub-grid density, at the same pressure.
+    #[parameter(default = false, swift = "use_subgrid_bondi")]
+    subgrid_bondi: bool,
+    /// Whether gas near the entropy floor counts with a fixed temperature.
+    #[parameter(default = false, swift = "with_fixed_T_near_EoS")]
+    fix_temperature_near_floor: bool,
+    /// That temperature.
+    #[parameter(default = "8000 K", unit = "T", above = 0, swift = "fixed_T_near_EoS_K", swift_unit = "K")]
+    temperature_near_floor: f64,
+    /// How far above the floor is near, in dex.
+    #[parameter(default = 0.3, swift = "fixed_T_above_EoS_dex")]
+    near_floor_dex: f64,
+    /// If given, a hole's step is at most the time to save for one heating, or this if it is longer.
+    #[parameter(unit = "t", min = 0, swift = "minimum_timestep_Myr", swift_unit = "Myr")]
+    min_accretion_step: Option<f64>,
+}
+
+/// How hot and how often.
+#[derive(Clone, Copy, Parameters)]
+struct Thermostat {
+    /// Whether the rise in temperature is a power of the sub-grid mass.
+    #[parameter(default = false, swift = "use_variable_delta_T")]
+    agn_variable_temperature: bool,
+    /// That rise at the reference mass.
+    #[parameter(default = "3e8 K", unit = "T", above = 0, swift = "AGN_delta_T_mass_norm", swift_unit = "K")]
+    agn_reference_temperature: f64,
+    /// The reference mass.
+    #[parameter(
+        default = "1e8 Msun",
+        unit = "M",
+        above = 0,
+        swift = "AGN_delta_T_mass_reference",
+        swift_unit = "Msun"
+    )]
+    agn_reference_mass: f64,
+    /// The power.
+    #[parameter(default = 0.666667, swift = "AGN_delta_T_mass_exponent")]
+    agn_mass_exponent: f64,
+    /// The least variable rise.
+    #[parameter(default = "1e7 K", unit = "T", above = 0, swift = "AGN_delta_T_min", swift_unit = "K")]
+    agn_min_temperature: f64,
+    /// The greatest.
+    #[parameter(default = "3e9 K", unit = "T", above = 0, swift = "AGN_delta_T_max", swift_unit = "K")]
+    agn_max_temperature: f64,
+    /// Whether the surrounding gas sets two more lower bounds on it.
+    #[parameter(default = false, swift = "AGN_with_locally_adaptive_delta_T")]
+    agn_local_temperature: bool,
+    /// One, over the rise at which the gas expands before it cools (Dalla Vecchia & Schaye 2012).
+    #[parameter(default = 1.0, min = 0, swift = "AGN_delta_T_crit_factor")]
+    agn_critical_factor: f64,
+    /// The other, over the temperature of the gas.
+    #[parameter(default = 0.0, min = 0, swift = "AGN_delta_T_background_factor")]
+    agn_background_factor: f64,
+    /// Whether the threshold of the reservoir goes by `agn_heating_temperature` all the same.
+    #[parameter(default = false, swift = "AGN_use_nheat_with_fixed_dT")]
+    agn_fixed_threshold_temperature: bool,
+    /// Whether the number of particles to save for grows with the accretion rate.
+    #[parameter(default = false, swift = "AGN_use_adaptive_energy_reservoir_threshold")]
+    agn_adaptive_threshold: bool,
+    /// That number at the reference rate; up to there it is proportional to the rate.
+    #[parameter(default = 0.0, swift = "AGN_nheat_alpha")]
+    agn_reference_neighbours: f64,
+    /// The reference rate.
+    #[parameter(
+        default = 0.0,
+        unit = "M t^-1",
+        swift = "AGN_nheat_maccr_normalisation",
+        swift_unit = "Msun/yr"
+    )]
+    agn_reference_rate: f64,
+    /// The number that it tends to at high rates.
+    #[parameter(default = 0.0, swift = "AGN_nheat_limit")]
+    agn_max_neighbours: f64,
+}
+
+impl Thermostat {
+    fn check(&self) -> Result<(), String> {
+        if self.agn_variable_temperature && self.agn_min_temperature > self.agn_max_temperature {
+            return Err("`agn_min_temperature` is above `agn_max_temperature`; swap them".into());
+        }
+        let is_sound = self.agn_reference_rate > 0.0
+            && self.agn_reference_neighbours > 0.0
+            && self.agn_max_neighbours > self.agn_reference_neighbours;
+        if self.agn_adaptive_threshold && !is_sound {
+            return Err("`agn_adaptive_threshold` needs a positive `agn_reference_rate` and \
+                        `agn_reference_neighbours`, and `agn_max_neighbours` above that; give them"
+                .into());
+        }
+        Ok(())
+    }
+
+    fn variable_temperature(&self, world: &World, mass: f64, gas: &Ambient) -> f64 {
+        let mut rise = self.agn_reference_temperature
+            * libm::pow(mass / self.agn_reference_mass, self.agn_mass_exponent);
+        if self.agn_local_temperature {
+            let density = world.hydrogen_density(gas.density) / (10.0 * world.per_cubic_centimetre);
+            let critical = 3.162e7
+                * world.kelvin
+                * libm::cbrt(density * density * gas.mean_mass() / (1e6 * world.solar_mass));
+            rise = rise
+                .max(self.agn_critical_factor * critical)
+                .max(self.agn_background_factor * gas.energy / world.heat_capacity);
+        }
+        rise.clamp(self.agn_min_temperature, self.agn_max_temperature)
+    }
+
+    fn adaptive_neighbours(&self, rate: f64) -> f64 {
+        let (knee, limit) = (self.agn_reference_neighbours, self.agn_max_neighbours);
+        let linear = knee * rate / self.agn_reference_rate;
+        if linear <= knee {
+            linear
+        } else {
+            limit - (limit - knee) * libm::exp((knee - linear) / (limit - knee))
+        }
+    }
+}
+
+const OWN: [Field; 5] = [
+    real("radiative_efficiency", "The share of the infalling mass that is radiated."),
+    real("eddington_fraction", "The supply over Eddington's rate, before the cap.")
+        .output("EddingtonFractions"),
+    real("subgrid_gas_density", "The physical density in Bondi's formula.")
+        .unit("M L^-3")
+        .output("SubgridDensities"),
+    real("subgrid_sound_speed", "The physical sound speed in it.").unit(SPEED).output("SubgridSoundSpeeds"),
+    real("reservoir_threshold", "The number of particles that it saves for.")
+        .output("EnergyReservoirThresholds"),
+];
+
+impl Model for Eagle {
+    const KIND: &str = "black-holes";
+    const NAME: &str = "eagle";
+    const HELP: &str = "Black holes that are seeded in haloes, accrete at Bondi's rate up to Eddington's, merge, are \
+                        kept at the minima of the potential, and heat the gas. The defaults are those of the \
+                        EAGLE_25 run.";
+    const FIELDS: &[Field] = &join::<_, _, { COMMON.len() + OWN.len() }>(COMMON, OWN);
+    const MAKES: &[Species] = &[Species::BlackHoles];
+
+    fn set_up(self, setup: &mut Setup) -> Result<(), String> {
+        let Self {
+            seeding,
+            resolution,
+            accretion,
+            inflow,
+            feeding,
+            merging,
+            repositioning,
+            heating,
+            thermostat,
+        } = self;
+        if inflow.subgrid_bondi && accretion.multi_phase_bondi {
+            return Err("`subgrid_bondi` and `multi_phase_bondi` exclude each other; turn one off".into());
+        }
+        thermostat.check()?;
+        let world = World::new(setup.run())?;
+        let accrete = Accrete {
+            world,
+            accretion,
+            inflow,
+            thermostat,
+            heater: Heater::new(world, &heating)?,
+            heating,
+            is_nibbling: feeding.nibbling,
+            floor: Floor::new(setup),
+            subgrid: inflow.subgrid_bondi.then(|| Subgrid::need(setup)),
+        };
+        for stage in [Stage::Initialise, Stage::Born] {
+            setup.particle_hook(Species::BlackHoles, stage, SetEfficiency(inflow.radiative_efficiency));
+        }
+        setup.record_text("Black Holes Model", "EAGLE");
+        let common = Common { world, resolution, seeding, feeding, merging, repositioning };
+        common.install::<()>(setup, |setup| _ = resolution.survey(setup, accrete).then(Warm(world)))
+    }
+}
+register!(Eagle);
+
+struct SetEfficiency(f64);
+
+#[derive(View)]
+struct Radiating {
+    #[write]
+    radiative_efficiency: f64,
+}
+
+impl ParticleHook for SetEfficiency {
+    type Fields = Radiating;
+
+    fn apply(&self, _: &Now, hole: &mut Radiating) {
+        hole.radiative_efficiency = self.0;
+    }
+}
+
+struct Accrete {
+    world: World,
+    accretion: Accretion,
+    inflow: Inflow,
+    thermostat: Thermostat,
+    heating: Heating,
+    heater: Heater,
+    is_nibbling: bool,
+    floor: Floor,
+    subgrid: Option<Subgrid>,
+}
+
+#[derive(View)]
+struct Accretor {
+    #[nested]
+    hole: Hole,
+    #[write]
+    subgrid_gas_density: f64,
+    #[write]
+    subgrid_sound_speed: f64,
+    #[write]
+    reservoir_threshold: f64,
+}
+
+impl Accrete {
+    fn sample(&self, now: &Now, hole: &Hole, gas: &Neighbour<Gas>) -> Sample {
+        let (Self { world, inflow, .. }, frame) = (self, Frame::new(now));
+        let mut sample = Sample::new(world, frame, hole, gas, gas);
+        if inflow.fix_temperature_near_floor {
+            let floor =
+                frame.energy * f64::from(self.floor.energy(now, gas.density)) / world.neutral_heat_capacity;
+            let temperature = sample.energy / world.heat_capacity;
+            if inflow.temperature_near_floor < temperature
+                && temperature < floor * libm::exp10(inflow.near_floor_dex)
+            {
+                sample.sound_speed = world.sound_speed_at(inflow.temperature_near_floor);
+            }
+        }
+        sample
+    }
+
+    /// The density and the sound speed for Bondi's formula.
+    fn bondi_state(&self, now: &Now, gas: &Ambient) -> [f64; 2] {
+        let Some(subgrid) = &self.subgrid else { return [gas.density, gas.sound_speed] };
+        let (frame, gamma) = (Frame::new(now), self.world.gamma);
+        let mut state = GasState {
+            density: (gas.density / frame.density) as f32,
+            energy: (gas.energy / frame.energy) as f32,
+            metallicity: elements::SOLAR_METALLICITY,
+            element_fractions: elements::SOLAR,
+        };
+        state.element_fractions[elements::HYDROGEN] = 0.75;
+        let density = f64::from(subgrid.state(now, &state).subgrid_density);
+        [density, (gamma * (gamma - 1.0) * gas.energy * gas.density / density).sqrt()]
+    }
+
+    fn set_rate(&self, now: &Now, accretor: &mut Accretor, gas: &Ambient) {
+        let (Self { world, accretion, inflow, .. }, hole) = (self, &mut accretor.hole);
+        let [density, sound_speed] = self.bondi_state(now, gas);
+        (accretor.subgrid_gas_density, accretor.subgrid_sound_speed) = (density, sound_speed);
+        let bondi = match accretion.multi_phase_bondi {
+            true => multi_phase_rate(world, hole.subgrid_mass, gas),
+            false => bondi_rate(world, hole.subgrid_mass, density, sound_speed, gas.velocity.length()),
+        };
+        let boost =
+            if inflow.constant_boost { accretion.boost_alpha } else { accretion.density_boost(world, gas) };
+        let eddington = world.eddington_rate(hole.subgrid_mass, inflow.radiative_efficiency);
+        hole.eddington_fraction = accretion.supply(hole, gas, bondi / eddington, boost, world.epoch(now));
+        hole.accretion_rate = eddington * hole.eddington_fraction.min(accretion.max_eddington_fraction);
+        hole.bolometric_luminosity = world.rest_energy(inflow.radiative_efficiency * hole.accretion_rate);
+    }
+
+    /// Sets the rise in temperature, and gives the energy from which the hole heats.
+    fn aim(&self, accretor: &mut Accretor, gas: &Ambient) -> f64 {
+        let (Self { thermostat, heating, .. }, hole) = (self, &mut accretor.hole);
+        let fixed = heating.agn_heating_temperature;
+        let rise = match thermostat.agn_variable_temperature {
+            true => thermostat.variable_temperature(&self.world, hole.subgrid_mass, gas),
+            false => fixed,
+        };
+        hole.furnace.heating_temperature = rise;
+        accretor.reservoir_threshold = match thermostat.agn_adaptive_threshold {
+            true => thermostat.adaptive_neighbours(hole.accretion_rate),
+            false => heating.agn_heated_neighbours,
+        };
+        accretor.reservoir_threshold
+            * self.heater.quantum(gas, if thermostat.agn_fixed_threshold_temperature { fixed } else { rise })
+    }
+}
+
+impl Survey for Accrete {
+    type Source = Accretor;
+    type Neighbour = Gas;
+    /// The physical energy per mass.
+    type Sends = f64;
+
+    fn survey(
+        &self,
+        now: &Now,
+        accretor: &mut Accretor,
+        neighbours: &[Neighbour<Gas>],
+        post: &mut Post<f64>,
+    ) {
+        let (hole, frame) = (&mut accretor.hole, Frame::new(now));
+        let duration = f64::from(hole.step_length);
+        hole.time_steps += i32::from(duration > 0.0);
+        hole.accretion_time_step = NO_LIMIT;
+        let samples: Vec<_> = neighbours.iter().map(|gas| self.sample(now, hole, gas)).collect();
+        let Some(gas) = Ambient::new(&samples, frame.length * f64::from(hole.smoothing_length)) else {
+            return;
+        };
+        hole.surroundings = Surroundings::new(&self.world, frame, &gas);
+        if hole.subgrid_mass == 0.0 {
+            return;
+        }
+
+        self.set_rate(now, accretor, &gas);
+        accretor.hole.grow(&gas, self.inflow.radiative_efficiency, self.is_nibbling);
+        let (threshold, hole) = (self.aim(accretor, &gas), &mut accretor.hole);
+        let power = self.heating.coupling_efficiency * hole.bolometric_luminosity;
+        hole.furnace.energy_reservoir += power * duration;
+        hole.limit_step(
+            (power > 0.0).then(|| threshold / power),
+            self.inflow.min_accretion_step.unwrap_or(NO_LIMIT),
+        );
+        if duration > 0.0 {
+            let (epoch, draw) = (self.world.epoch(now), |process| now.random(hole.id, process));
+            let (holders, heat) = self.heater.discharge(&mut hole.furnace, &gas, threshold, epoch, draw);
+            holders.into_iter().for_each(|place| post.send(neighbours[place].address, heat));
+        }
+    }
+}
+
+struct Warm(World);
+
+impl Receiver for Warm {
+    type Fields = Heated;
+    type Receives = f64;
+    type Sends = ();
+
+    fn receive(&self, now: &Now, gas: &mut Heated, letters: &[Letter<f64>], post: &mut Post<()>) {
+        for of_one in letters.chunk_by(|a, b| a.from == b.from) {
+            gas.heat(&self.0, now, of_one.iter().map(|heat| **heat).sum());
+        }
+        post.wake();
+    }
+}

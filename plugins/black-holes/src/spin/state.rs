@@ -1,0 +1,134 @@
+//! What a spinning hole has beyond the others, and how it starts and merges.
+
+use apus_galaxies::targets;
+use apus_sdk::prelude::*;
+use apus_sdk::random::Process;
+
+use super::disc::Mode;
+use super::kerr;
+use crate::fields::{ENERGY, POWER, SPEED, count, real};
+use crate::merging::Heirloom;
+use crate::vector::Vec3;
+
+const AXIS: Process = Process::named("black holes: seed axis");
+const MODES: [&str; 3] = ["Thick", "Thin", "Slim"];
+
+const fn by_mode(name: &'static str, unit: &'static str, dataset: &'static str) -> Field {
+    real(name, "The same, by the state of the disc.").named_components(&MODES).unit(unit).output(dataset)
+}
+
+pub const FIELDS: [Field; 25] = [
+    real("spin", "Jc/GM^2; negative if the disc turns against the hole.").input(&["Spins"]).output("Spins"),
+    real("spin_axis", "The direction of the hole's angular momentum.")
+        .components(3)
+        .input(&["AngularMomentumDirections"])
+        .output("AngularMomentumDirections"),
+    Field::new(Species::BlackHoles, "disc_mode", "The state of the disc: 0 thick, 1 thin, 2 slim.")
+        .element(Element::U8)
+        .output("AccretionModes"),
+    real("disc_cosine", "The cosine of the angle between the hole's and the gas's angular momenta.")
+        .output("CosAccretionDiskAngle"),
+    real("eddington_fraction", "The accretion rate over Eddington's.").output("EddingtonFractions"),
+    real("accretion_efficiency", "The share of the supply that reaches the hole.")
+        .output("AccretionEfficiencies"),
+    real("radiative_efficiency", "The share of the inflow's rest energy that is radiated.")
+        .output("RadiativeEfficiencies"),
+    real("jet_efficiency", "The share that goes into jets.").output("JetEfficiencies"),
+    real("wind_efficiency", "The share that goes into a wind.").output("WindEfficiencies"),
+    real("gas_dispersion", "The velocity dispersion of the gas, with the Hubble flow.")
+        .unit(SPEED)
+        .output("GasVelocityDispersions"),
+    real("gas_vorticity", "The physical curl of its velocity.")
+        .components(3)
+        .unit("t^-1")
+        .output("GasCurlVelocities"),
+    real("jet_power", "The power of both jets.").unit(POWER),
+    real("jet_reservoir", "Jet energy that is yet to be given.").unit(ENERGY).output("JetReservoir"),
+    real("jet_speed", "The speed of the jets.").unit(SPEED).output("JetVelocities"),
+    real("jet_time_step", "The time to save for one jet event; 3.4e38 without power.")
+        .unit("t")
+        .output("JetTimeSteps"),
+    real("injected_jet_energy", "The energy that the main progenitor's jets have given.")
+        .unit(ENERGY)
+        .output("InjectedJetEnergies"),
+    by_mode("injected_jet_energy_by_mode", ENERGY, "InjectedJetEnergiesByMode"),
+    real("radiation_energy", "The energy that it has radiated.").unit(ENERGY).output("TotalRadiatedEnergies"),
+    by_mode("radiation_energy_by_mode", ENERGY, "RadiatedEnergiesByMode"),
+    real("wind_energy", "The energy of its winds.").unit(ENERGY).output("TotalWindEnergies"),
+    by_mode("wind_energy_by_mode", ENERGY, "WindEnergiesByMode"),
+    real("accreted_mass_by_mode", "The mass that has fallen in, by the state of the disc.")
+        .named_components(&MODES)
+        .unit("M")
+        .output("TotalAccretedMassesByMode"),
+    real("injected_heat_by_mode", "The heat given, by the state of the disc.")
+        .named_components(&MODES)
+        .unit(ENERGY)
+        .output("AGNTotalInjectedEnergiesByMode"),
+    count("jet_particles", "The particles that it has kicked.").output("NumberOfJetParticlesLaunched"),
+    count("jet_steps", "The steps in which it has kicked any.").output("NumberOfAGNJetEvents"),
+];
+
+#[derive(Clone, Copy, Message, View)]
+pub struct Rotor {
+    #[update]
+    pub spin: f64,
+    #[update]
+    pub spin_axis: [f64; 3],
+    #[update]
+    pub jet_reservoir: f64,
+}
+
+impl Heirloom for Rotor {
+    type Legacy = Self;
+
+    fn bequeath(&self) -> Self {
+        *self
+    }
+
+    /// The sense of the disc is settled when the hole next accretes, in the same step.
+    fn inherit(&mut self, other: &Self, mass_ratio: f64, orbit: Vec3) {
+        let [heavy, light] = [&*self, other].map(|hole| Vec3(hole.spin_axis) * hole.spin.abs());
+        let merged = kerr::merged_spin(heavy, light, mass_ratio, orbit.direction().unwrap_or_default());
+        self.spin = merged.length().clamp(kerr::LEAST, kerr::GREATEST);
+        self.spin_axis = merged.direction().map_or(self.spin_axis, |axis| axis.0);
+        self.jet_reservoir += other.jet_reservoir;
+    }
+}
+
+/// Starts a seed, or without a spin for it a hole of the initial conditions.
+pub struct StartSpinning {
+    pub seed_spin: Option<f64>,
+    pub is_along_z: bool,
+}
+
+#[derive(View)]
+pub struct Started {
+    id: u64,
+    #[nested]
+    rotor: Rotor,
+    #[write]
+    disc_mode: u8,
+    #[write]
+    last_jet_epoch: f64,
+}
+
+impl ParticleHook for StartSpinning {
+    type Fields = Started;
+
+    fn apply(&self, now: &Now, hole: &mut Started) {
+        let rotor = &mut hole.rotor;
+        if let Some(spin) = self.seed_spin {
+            (rotor.spin, rotor.spin_axis) =
+                (spin, targets::ray(0, |key| now.random(hole.id, AXIS.with(key))));
+        }
+        let axis = if self.is_along_z { Some(Vec3::Z) } else { Vec3(rotor.spin_axis).direction() };
+        let Some(axis) = axis.filter(|_| rotor.spin.abs() <= 1.0) else {
+            panic!(
+                "the black hole needs `Spins` from -1 to 1 and `AngularMomentumDirections` other than zero in the \
+                 initial conditions; give them"
+            )
+        };
+        rotor.spin = rotor.spin.abs().clamp(kerr::LEAST, kerr::GREATEST).copysign(rotor.spin);
+        (rotor.spin_axis, hole.disc_mode, hole.last_jet_epoch) = (axis.0, Mode::Thin as u8, -1.0);
+    }
+}
