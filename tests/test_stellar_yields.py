@@ -142,7 +142,15 @@ def test_a_population_returns_what_it_does_in_swift(apus, tables, case):
     np.testing.assert_allclose(found[:-1], expected[:-1], rtol=0.02)
     if case[2]:
         found = run(apus, "snii_factors_change_metallicity=false")
-    np.testing.assert_allclose(found, expected, rtol=2e-3)
+    np.testing.assert_allclose(found, expected, rtol=1e-4)
+
+
+def test_the_embedded_yields_are_near_the_published_ones(apus):
+    case = (0.013, 10, False)
+    write_input(apus, "absent", *case)
+    ratios = run(apus, "yields=simple") / PEER[case]
+    assert ratios[0] == pytest.approx(1, abs=0.05)
+    assert (np.abs(np.log10(ratios)) < np.log10(2)).all()
 
 
 def test_a_missing_table_names_its_source_and_the_alternative(apus):

@@ -55,14 +55,14 @@ def main() -> None:
     face.set(xlabel="x (kpc)", ylabel="y (kpc)", xlim=(-10, 10), ylim=(-10, 10), aspect=1)
     relation.loglog(surface, forming, "o", label="rings")
     relation.loglog(surface, law, "k", linewidth=1, label="Kennicutt-Schmidt")
-    relation.set(xlabel="gas (Msun/pc²)", ylabel="star formation (Msun/yr/kpc²)")
+    relation.set(xlim=(1, 100), xlabel="gas (Msun/pc²)", ylabel="star formation (Msun/yr/kpc²)")
     history.plot(time, 1e10 * formed.cumsum(), label="formed")
     history.plot(time, 1e10 * expected.cumsum(), "k", linewidth=1, label="integral of the rate")
     history.set(xlabel="time (kpc s/km)", ylabel="stellar mass (Msun)")
     for axes in (face, relation, history):
         axes.legend(frameon=False, loc="upper left")
 
-    # The law holds above the threshold of about 10 solar masses per pc^2.
+    # Thinner rings hold few particles, and some of their gas is below the threshold.
     offset = np.log10(forming / law, where=forming > 0, out=np.full(len(law), np.inf))[surface > 10]
     deviations = (formed.sum() - expected.sum()) / np.sqrt(expected.sum() * results.first.gas["Masses"][0])
     example.measure("Largest distance of a ring from the law, in dex", np.abs(offset).max(), limit=0.2)

@@ -8,7 +8,8 @@ use crate::chemistry::Chemistry;
 /// A share of a star's ejecta, or an order of its supernovae.
 #[derive(Default, Message)]
 pub struct Parcel<O: Message> {
-    matter: [f64; Matter::LENGTH],
+    /// In the precision of the gas's fields, since carrying the bytes is most of a release's cost.
+    matter: [f32; Matter::LENGTH],
     /// The star's, as stored.
     velocity: [f32; 3],
     /// Physical, in the frame of the star.
@@ -18,7 +19,7 @@ pub struct Parcel<O: Message> {
 
 impl<O: Message + Default> Parcel<O> {
     pub fn of_ejecta(matter: Matter, velocity: [f32; 3], energy: f64) -> Self {
-        Self { matter: matter.to_array(), velocity, energy, order: O::default() }
+        Self { matter: matter.to_array().map(|mass| mass as f32), velocity, energy, order: O::default() }
     }
 
     pub fn of_order(order: O) -> Self {
@@ -49,7 +50,7 @@ impl Gas {
         // In the frame of the gas, so that nothing cancels; velocities are as stored, a times the peculiar ones.
         let (mut matter, mut momentum, mut kinetic, mut heat) = (Matter::default(), [0.0; 3], 0.0, 0.0);
         for parcel in parcels {
-            let added = Matter::from_array(parcel.matter);
+            let added = Matter::from_array(parcel.matter.map(f64::from));
             for axis in 0..3 {
                 let velocity = f64::from(parcel.velocity[axis]) - f64::from(self.velocity[axis]);
                 momentum[axis] += added.mass * velocity;

@@ -38,7 +38,8 @@ fn the_mass_function_has_the_known_integrals() {
     assert_near(above(6.0)[0], 0.017362, 1e-6);
     assert_near(above(8.0)[1], 0.2258, 1e-4);
     assert_near(above(1.0)[1], 0.5938, 1e-4);
-    assert_near(above(0.95)[2], 0.476, 1e-3);
+    // By adaptive quadrature.
+    assert_near(above(0.95)[2], 0.47468, 1e-4);
 }
 
 #[test]
