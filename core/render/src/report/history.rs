@@ -122,7 +122,10 @@ pub fn steps(job: &Job, page: &mut Html) -> Result<()> {
         if job.record.cosmological { ("Δ ln a".into(), 1.0) } else { (unit.after("Δt"), unit.factor) };
     let lengths = vec![Line::new("", &clock.values, length.iter().map(|length| length * factor))];
     let count = Clock { values: step, label: "step".into() };
-    let updates = vec![count.line("gas", &gas), count.line("gravity", &gravity), count.line("stars", &stars)];
+    let updates = match gas == gravity {
+        true => vec![count.line("gas and gravity", &gas)],
+        false => vec![count.line("gravity", &gravity), count.line("gas", &gas), count.line("stars", &stars)],
+    };
     let seconds = vec![Line::new("", &count.values, milliseconds.iter().map(|time| time / 1e3))];
     page.add("<div class=\"grid\">\n", &[]);
     for chart in [

@@ -14,6 +14,7 @@ use crate::snapshot::{MASSES, Snapshot};
 use crate::{Colouring, Framing, Request, Result, Series, Subject, units};
 
 const PIXELS: usize = 400;
+const CURVE_POINTS: usize = 8000;
 /// Enough for so few pixels, and little enough for a cluster's login node.
 const MOST_PARTICLES: usize = 2_000_000;
 
@@ -54,8 +55,9 @@ fn row(paths: &[PathBuf], request: &Request, page: &mut Html) -> Result<()> {
 }
 
 /// In 1-D a curve says more than a band of colours.
-fn curves(paths: &[PathBuf], request: &Request, last: &Snapshot) -> Result<Chart> {
-    let series = Series::new(paths, request)?;
+fn curves(paths: &[PathBuf], mut request: Request, last: &Snapshot) -> Result<Chart> {
+    request.framing.pixels = CURVE_POINTS;
+    let series = Series::new(paths, &request)?;
     let (view, unit) = (&series.view, units::for_length(&last.units, series.view.width()));
     let middle = |pixel: usize| view.centre[0] + (pixel as f64 + 0.5) * view.pixel_size - view.width() / 2.0;
     let x: Vec<_> = (0..view.pixels[0]).map(|pixel| middle(pixel) * unit.factor).collect();
@@ -84,7 +86,7 @@ pub fn section(job: &Job, page: &mut Html) -> Result<()> {
     }
     page.add("<div class=\"grid\">\n", &[]);
     for request in requests(&last) {
-        curves(&paths, &request, &last)?.add_to(page);
+        curves(&paths, request, &last)?.add_to(page);
     }
     page.add("</div>\n", &[]);
     Ok(())
