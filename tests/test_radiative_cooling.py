@@ -167,18 +167,18 @@ def cloudy_errors(apus, shared, fractions):
 
 
 @pytest.mark.parametrize(
-    ("fractions", "coolest"),
+    ("fractions", "coolest", "worst", "rms"),
     [
-        (np.array([0.752, 0.248, *7 * [0]]), 4.1),
-        (SOLAR[NINE], 2),
-        (SOLAR[NINE] * [1, 1, 0, 0, 2.3, 0, 0, 0, 0], 4.1),
+        (np.array([0.752, 0.248, *7 * [0]]), 4.1, 0.165, 0.055),
+        (SOLAR[NINE], 2, 0.115, 0.026),
+        (SOLAR[NINE] * [1, 1, 0, 0, 2.3, 0, 0, 0, 0], 4.1, 0.09, 0.03),
     ],
 )
-def test_the_embedded_rates_follow_those_of_collisional_equilibrium(apus, shared, fractions, coolest):
+def test_the_embedded_rates_follow_those_of_collisional_equilibrium(apus, shared, fractions, coolest, worst, rms):
     log_t, rate, temperature = cloudy_errors(apus, shared, fractions)
     rate = rate[log_t > coolest]
-    assert np.abs(rate).max() < 0.2 and np.sqrt(np.mean(rate**2)) < 0.06
-    assert np.abs(temperature).max() < 0.03
+    assert np.abs(rate).max() < worst and np.sqrt(np.mean(rate**2)) < rms
+    assert np.abs(temperature).max() < 0.0075
 
 
 @pytest.mark.parametrize("redshift", [0, 1, 3, 5.5])
@@ -283,3 +283,12 @@ def test_missing_or_wrong_tables_are_refused_with_a_remedy(apus):
         )
         assert fault in message
     assert "`hm12`, `none`" in apus.error(probe_config({"cooling=equilibrium": {"uv_background": "hm2012"}}))
+
+
+def test_the_models_with_tables_pass_the_checks_of_a_library(apus):
+    library = apus.binary.with_name("libapus_cooling.so")
+    if not library.is_file():
+        pytest.skip(f"{library} is missing: `cargo build --release` makes it")
+    Wiersma(apus.folder / "tables"), Ploeckinger(apus.folder / "table.hdf5")
+    done = apus.command("plugins", "test", library, "--set=cooling_tables=tables", "--set=cooling_table=table.hdf5")
+    assert done.returncode == 0, done.stdout + done.stderr

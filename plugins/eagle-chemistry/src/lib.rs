@@ -45,10 +45,7 @@ impl Model for Chemistry {
 
     fn set_up(self, setup: &mut Setup) -> Result<(), String> {
         self.initial.install(setup)?;
-        // Gas that is only collisionless has no neighbours.
-        if setup.run().has_field(Species::Gas, "density") {
-            setup.gas_loop(Stage::Density, smoothing::Smooth(setup.run().kernel()));
-        }
+        setup.gas_loop(Stage::Density, smoothing::Smooth(setup.run().kernel()));
         amounts::install(setup);
         setup.record_text("Chemistry Model", "EAGLE");
         Ok(())

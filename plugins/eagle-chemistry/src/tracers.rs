@@ -7,7 +7,7 @@ use apus_sdk::prelude::*;
 struct Tracers {}
 
 const fn highest(species: Species) -> Field {
-    let help = "Highest temperature of the gas at the end of a step; -1 if there was none.";
+    let help = "Highest temperature of the gas at the end of a step; 0 for stars that were never gas.";
     Field::new(species, "maximal_temperature", help).unit("T").output("MaximalTemperatures")
 }
 
@@ -30,7 +30,6 @@ impl Model for Tracers {
                     epoch("Time of the highest temperature.").unit("t").output("MaximalTemperatureTimes")
                 }
             });
-            setup.particle_hook(species, Stage::Initialise, Unset);
         }
         let thermometer = Thermometer::new(setup)?;
         gas_hook(setup, Stage::Synchronise, Watch { thermometer, is_cosmological });
@@ -46,16 +45,6 @@ struct Record {
     maximal_temperature: f32,
     #[update]
     maximal_temperature_epoch: f32,
-}
-
-struct Unset;
-
-impl ParticleHook for Unset {
-    type Fields = Record;
-
-    fn apply(&self, _: &Now, record: &mut Record) {
-        *record = Record { maximal_temperature: -1.0, maximal_temperature_epoch: -1.0 };
-    }
 }
 
 struct Watch {

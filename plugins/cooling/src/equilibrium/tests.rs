@@ -39,17 +39,17 @@ fn the_sheets_follow_the_balance_that_they_tabulate() {
     for (quantity, median, worst_hundredth) in [(0, 0.005, 0.25), (1, 1e-3, 0.02)] {
         errors.sort_by(|a, b| a[quantity].total_cmp(&b[quantity]));
         let found = [1000, 1980].map(|rank| errors[rank][quantity]);
-        println!("{found:?}");
         assert!(found[0] < median && found[1] < worst_hundredth, "{quantity}: {found:?}");
     }
 }
 
 #[test]
 fn thin_hydrogen_is_as_neutral_as_recombination_makes_it() {
-    // x_HI = α n/Γ, with α = 4.18e-13 cm³/s at 10⁴ K (Osterbrock), and Γ = 8.3e-13/s at z = 3 (Haardt & Madau).
-    let law = Equilibrium::under(Background::Fitted, true, None, 0.0);
+    // x_HI = α n/Γ, with α = 4.18e-13 cm³/s at 10⁴ K (Osterbrock).
+    let rates = vec![[8e-13, 0.0, 0.0, 0.0, 0.0, 0.0]; 2];
+    let law = Equilibrium::under(Background::Tabulated(Axis::even(0.0, 1.0, 2), rates), true, None, 0.0);
     let [atomic, ..] = law.hydrogen_shares(&parcel(3.0, 1e-5, 0.0), 1e4);
-    assert!((atomic / (4.18e-13 * 1e-5 / 8.3e-13) - 1.0).abs() < 0.05, "{atomic}");
+    assert!((atomic / (4.18e-13 * 1e-5 / 8e-13) - 1.0).abs() < 0.05, "{atomic}");
     assert!(law.hydrogen_shares(&parcel(3.0, 1.0, 0.0), 1e4)[0] > 0.9);
     assert!(law.hydrogen_shares(&parcel(20.0, 1e-5, 0.0), 1e3)[0] == 1.0);
 }

@@ -150,7 +150,7 @@ impl<'a> Specimen<'a> {
             bench.set(&field.name, |row| typical * uneven(row, 4));
         }
         let has_scheme = self.company[0].info.kind == "hydro";
-        if !has_scheme && bench.has("smoothing_length") {
+        if !has_scheme && bench.has("density") {
             let (density, energy) = (|row| density * uneven(row, 0), |row| energy * uneven(row, 4));
             let pressure = |row| (GAMMA - 1.0) * density(row) * energy(row);
             bench
