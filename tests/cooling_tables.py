@@ -1,4 +1,4 @@
-"""Small cooling tables of random numbers in the published layouts, and the rates that SciPy reads from them."""
+"""Small cooling tables of random numbers in the published layouts, and what SciPy reads from them."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Gas in many states at once, so widely spaced that no sound crosses a particle, and what a run does to it."""
+"""Gas in many states at once, so widely spaced that no sound crosses a particle."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -116,6 +116,20 @@ def test_dense_gas_turns_into_dark_matter_as_it_is(apus):
     assert "--cosmology" in apus.error(probe_config({"star-formation=qla": {}}))
 
 
+def test_star_forming_gas_shows_no_electrons_and_is_spared_reionisation(apus):
+    a = 1 / 8.5
+    write_probe(apus, ramp(1e-3, 10, 0), 1e12, a)
+    models = {"chemistry=eagle": {"initial_metallicity": 0.002}, "floor=eagle": {}, "star-formation=eagle": {}}
+    models["cooling=equilibrium"] = {"hydrogen_reionization_heat": "2 eV"}
+    config = expanding(probe_config(models), a * (1 - 1e-9), a * (1 + 1e-9), 4)
+    probe = Probe(apus.run(config))
+    was_forming = probe.results.first.gas["StarFormationRates"] > 0
+    assert 50 < was_forming.sum() < COUNT - 50
+    np.testing.assert_array_equal(probe["ElectronNumberDensities"] == 0, probe["StarFormationRates"] > 0)
+    heat = probe.energy - Probe(apus.run([config, "models.equilibrium.hydrogen_reionization_heat = 0"])).energy
+    np.testing.assert_allclose(heat, np.where(was_forming, 0, 1.9158e12), atol=2e9)
+
+
 def test_all_models_together_keep_the_bits_across_ranks_and_a_restart(apus, mpi_binary):
     config = """
         include = ["units/cosmological", "cosmology/planck-2018"]
@@ -126,10 +140,16 @@ def test_all_models_together_keep_the_bits_across_ranks_and_a_restart(apus, mpi_
         snapshots.scale_factors = [0.11, 0.15]
         power_spectra = { cells_per_side = 16, spectra = ["pressure-pressure"] }
         initial_conditions.generate = { box_size = 4, particles_per_side = 12 }
-        physics = { hydro = "sphenix", chemistry = "eagle", floor = "eagle", cooling = "equilibrium", tracers = "eagle", star-formation = "qla" }
         models.eagle = { initial_metallicity = 0.004, jeans_floor_overdensity = 1.5 }
         models.equilibrium = { hydrogen_reionization_heat = "2 eV", helium_reionization_heat = "2 eV" }
         models.qla.conversion_overdensity = 3
+        [physics]
+        hydro = "sphenix"
+        chemistry = "eagle"
+        floor = "eagle"
+        cooling = "equilibrium"
+        tracers = "eagle"
+        star-formation = "qla"
     """
     whole = apus.run(config, "--threads=2")
     assert 0 < 12**3 - len(whole.last.gas["Masses"]) < 800

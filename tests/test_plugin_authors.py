@@ -16,6 +16,10 @@ from problems import PERIODIC_GAS
 KINDS = ["potential", "cooling", "eos", "hydro", "tracer"]
 # What shipped models need beyond their required parameters.
 SETTINGS = {"potentials": ["mass=10", "scale_length=3"], "pulse": ["time=0.501"]}
+# The other models of these crates need tables, and are tried beside their other tests.
+ONLY = {"cooling": ["equilibrium"]}
+# The trial has no cosmology.
+UNTRIED = {"quick-lyman-alpha"}
 GALACTIC = {"include": ["units/galactic"]}
 
 
@@ -112,12 +116,13 @@ def test_options_that_name_nothing_are_refused(apus, odometer):
         assert done.returncode == 1 and message in done.stderr
 
 
-@pytest.mark.parametrize("crate", sorted(path.name for path in (ROOT / "plugins").iterdir()))
+@pytest.mark.parametrize("crate", sorted({path.name for path in (ROOT / "plugins").iterdir()} - UNTRIED))
 def test_the_shipped_libraries_pass(apus, crate):
     library = apus.binary.with_name(f"libapus_{crate.replace('-', '_')}.so")
     if not library.is_file():
         pytest.skip(f"{library} is missing: `cargo build --release` makes it")
     settings = [f"--set={setting}" for setting in SETTINGS.get(crate, [])]
+    settings += [f"--model={name}" for name in ONLY.get(crate, [])]
     done = apus.command("plugins", "test", library, *settings)
     assert done.returncode == 0, done.stdout + done.stderr
 

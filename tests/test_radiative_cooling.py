@@ -174,7 +174,9 @@ def cloudy_errors(apus, shared, fractions):
         (SOLAR[NINE] * [1, 1, 0, 0, 2.3, 0, 0, 0, 0], 4.1, 0.09, 0.03),
     ],
 )
-def test_the_embedded_rates_follow_those_of_collisional_equilibrium(apus, shared, fractions, coolest, worst, rms):
+def test_the_embedded_rates_follow_those_of_collisional_equilibrium(
+    apus, shared, fractions, coolest, worst, rms
+):
     log_t, rate, temperature = cloudy_errors(apus, shared, fractions)
     rate = rate[log_t > coolest]
     assert np.abs(rate).max() < worst and np.sqrt(np.mean(rate**2)) < rms
@@ -198,7 +200,7 @@ def test_the_fitted_background_heats_like_its_table(apus, shared, redshift):
 
 
 def test_thin_gas_gains_the_spare_energy_of_each_recombination(apus):
-    # 4 eV for each of hydrogen's 4.18e-13 recombinations per cm³/s at 1e4 K, less 0.77 kT, less bremsstrahlung.
+    # Each recombination, at 4.18e-13 cm³/s, gains 4 eV and loses 0.77 kT; bremsstrahlung takes the rest.
     path, electron_volt = apus.folder / "TREECOOL", 1.602177e-12
     row = f"1D-12 0 0 {4e-12 * electron_volt} 0 0\r\n"
     path.write_text(f"# log(1+z)\r\n0 {row}1 {row}0 0 0 0 0 0 0\r\n", encoding="utf-16")
@@ -290,5 +292,7 @@ def test_the_models_with_tables_pass_the_checks_of_a_library(apus):
     if not library.is_file():
         pytest.skip(f"{library} is missing: `cargo build --release` makes it")
     Wiersma(apus.folder / "tables"), Ploeckinger(apus.folder / "table.hdf5")
-    done = apus.command("plugins", "test", library, "--set=cooling_tables=tables", "--set=cooling_table=table.hdf5")
+    done = apus.command(
+        "plugins", "test", library, "--set=cooling_tables=tables", "--set=cooling_table=table.hdf5"
+    )
     assert done.returncode == 0, done.stdout + done.stderr

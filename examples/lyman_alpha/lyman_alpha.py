@@ -62,9 +62,8 @@ def main() -> None:
     phases.set(xlabel="density over the mean", ylabel="temperature (K)")
     phases.legend()
     converted = example.resolution**3 - len(temperature)
-    print(
-        f"T0 = {10**log_t0:.0f} K, expected {expected:.0f} K; slope {slope:.3f}; {converted} particles converted"
-    )
+    print(f"T0 = {10**log_t0:.0f} K, expected {expected:.0f} K; slope {slope:.3f}")
+    print(f"{converted} gas particles have turned into dark matter")
     example.measure("Error of the slope", abs(slope - 0.6), limit=0.06)
     example.measure("Relative error of T0", abs(10**log_t0 / expected - 1), limit=0.1)
     example.measure(
