@@ -15,7 +15,7 @@ NAMES = sorted(
     {path.parent.name for path in EXAMPLES.glob("*/*.*") if path.suffix in (".py", ".toml")}
     - {"apus_kit", "plugin"}
 )
-QUICK = ["sod", "sedov", "noh", "evrard", "plummer"]
+QUICK = ["sod", "sedov", "noh", "evrard", "plummer", "square"]
 
 
 def run_example(name, output, *words):

@@ -38,7 +38,7 @@ def test_leavers_are_logged_and_stay_in_the_totals(apus):
     np.testing.assert_allclose(totals["mass"], 1.03, rtol=1e-6)
     for name in ("momentum", "angular_momentum"):
         assert np.abs(totals[name] - totals[name][0]).max() < 1e-3 * np.abs(totals[name][0]).max()
-    centre = np.loadtxt(results.folder / "statistics.txt")[:, 18:21]
+    centre = totals["centre_of_mass"]
     np.testing.assert_allclose(
         centre, centre[0] + totals["time"][:, None] * totals["momentum"][0] / 1.03, atol=1e-4
     )

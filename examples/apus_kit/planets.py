@@ -10,6 +10,7 @@ from scipy.integrate import cumulative_trapezoid, solve_ivp
 from scipy.spatial.transform import Rotation
 
 from .ics import Fields, gas
+from .results import Results
 
 G, EARTH_MASS, EARTH_RADIUS = 6.67430e-11, 5.97217e24, 6.3781e6
 
@@ -121,6 +122,10 @@ def joined(*bodies: Fields) -> Fields:
     return {name: np.concatenate([body[name] for body in bodies]) for name in bodies[0]}
 
 
+def moved(body: Fields, shift: float | np.ndarray) -> Fields:
+    return body | {"Coordinates": body["Coordinates"] + shift}
+
+
 def collide(bodies: tuple[Fields, Fields], contact_distance: float, angle: float, lead_time: float) -> Fields:
     """Two bodies that will touch after `lead_time` at their mutual escape speed, `angle` radians off centre.
 
@@ -152,8 +157,7 @@ def in_earth_units(body: Fields, box: float) -> Fields:
     length, mass = EARTH_RADIUS, EARTH_MASS
     units = {"Coordinates": length, "Velocities": length, "Masses": mass}
     units |= {"InternalEnergy": length**2, "Density": mass / length**3}
-    converted = body | {name: body[name] / unit for name, unit in units.items()}
-    return converted | {"Coordinates": converted["Coordinates"] + box / 2}
+    return moved(body | {name: body[name] / unit for name, unit in units.items()}, box / 2)
 
 
 def mean(body: Fields, name: str) -> np.ndarray:
@@ -176,6 +180,13 @@ def mass_radii(body: Fields, fractions: np.ndarray) -> np.ndarray:
     radius, mass = distances(body)[order], body["Masses"][order].astype(float)
     enclosed = (np.cumsum(mass) - mass / 2) / mass.sum()
     return np.array([radius[np.abs(enclosed - fraction) < 0.1].mean() for fraction in fractions])
+
+
+def spin_change(results: Results) -> float:
+    """The largest relative change of the angular momentum along z, about the centre of mass."""
+    totals = results.statistics
+    spin = (totals["angular_momentum"] - np.cross(totals["centre_of_mass"], totals["momentum"]))[:, 2]
+    return float(np.abs(spin / spin[0] - 1).max())
 
 
 def is_bound(debris: Fields) -> np.ndarray:

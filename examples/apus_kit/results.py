@@ -23,6 +23,7 @@ STATISTICS_COLUMNS: dict[str, int | slice] = {
     "internal": 14,
     "potential": 15,
     "radiated": 16,
+    "centre_of_mass": slice(18, 21),
     "momentum": slice(21, 24),
     "angular_momentum": slice(24, 27),
 }

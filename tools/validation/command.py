@@ -8,7 +8,17 @@ import shutil
 import sys
 from pathlib import Path
 
-from . import archive, halo_masses, impact, install, materials, neutrinos, nonlinear_power, weak_scaling
+from . import (
+    archive,
+    halo_masses,
+    impact,
+    install,
+    materials,
+    neutrinos,
+    nonlinear_power,
+    stirred_ball,
+    weak_scaling,
+)
 from .bench import ROOT, Bench, ValidationError
 
 VALIDATIONS = {
@@ -18,6 +28,7 @@ VALIDATIONS = {
     "weak-scaling": weak_scaling,
     "materials": materials,
     "impact": impact,
+    "stirred-ball": stirred_ball,
     "install": install,
     "archive": archive,
 }

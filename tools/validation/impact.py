@@ -44,7 +44,7 @@ TimeIntegration:
   time_begin: 0
   time_end: {end}
   dt_min: 1e-6
-  dt_max: {max_step}
+  dt_max: 1000
 Snapshots:
   basename: snapshot
   time_first: 0
@@ -76,20 +76,13 @@ EoS:
 
 
 def launch(
-    bench: Bench,
-    name: str,
-    program: list[str],
-    ics: str,
-    *,
-    end: float = DURATION,
-    max_step: float = 1000,
-    h_max: float = 1.2,
+    bench: Bench, name: str, program: list[str], ics: str, *, end: float = DURATION, h_max: float = 1.2
 ) -> Results:
     """Run either code afresh."""
     folder = bench.folder / name
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
-    (folder / "run.yml").write_text(PARAMETERS.format(ics=ics, end=end, max_step=max_step, h_max=h_max))
+    (folder / "run.yml").write_text(PARAMETERS.format(ics=ics, end=end, h_max=h_max))
     command = [*program, *PHYSICS, f"--threads={bench.threads or os.cpu_count()}", "run.yml"]
     with (folder / "run.log").open("w") as log:
         if subprocess.run(command, cwd=folder, stdout=log, stderr=log, check=False).returncode:
@@ -147,14 +140,11 @@ def compare_impacts(bench: Bench, target: Fields, impactor: Fields) -> bool:
     both = scaled(
         planets.collide((scaled(target, 1), scaled(impactor, 1)), contact_distance, np.pi / 4, LEAD_TIME), -1
     )
-    write_ics(
-        bench.folder / "impact.hdf5", box=BOX, gas=both | {"Coordinates": both["Coordinates"] + BOX / 2}
-    )
+    write_ics(bench.folder / "impact.hdf5", box=BOX, gas=planets.moved(both, BOX / 2))
     ours = launch(bench, "impact", apus(bench), "impact.hdf5")
-    spin = ours.statistics["angular_momentum"][:, 2]
     print(f"impact: {len(step_seconds(ours))} steps in {step_seconds(ours).sum():.2f} s")
     holds = within("  energy", np.array(ours.energy_error), 0.01)
-    holds &= within("  angular momentum", spin / spin[0] - 1, 1e-3)
+    holds &= within("  angular momentum", np.array(planets.spin_change(ours)), 1e-3)
     if bench.peer is None:
         print("  not compared with SWIFT: pass --peer")
         return holds
@@ -173,30 +163,23 @@ def compare_impacts(bench: Bench, target: Fields, impactor: Fields) -> bool:
 
 
 def compare_empty_boxes(bench: Bench, target: Fields) -> bool:
-    """Steps of all particles, with an h_max of 16 of the planet's radii."""
-    rng, centred = np.random.default_rng(2), target["Coordinates"] - planets.mean(target, "Coordinates")
+    """With an h_max of 16 of the planet's radii, the five nearest strays have much of it for neighbours."""
+    rng, body = np.random.default_rng(2), planets.moved(target, -planets.mean(target, "Coordinates"))
     narrow = 10 * EARTH_RADIUS / LENGTH_UNIT
     far = directions(20, rng) * np.geomspace(narrow, 45 * narrow, 20)[:, None]
     strays = gas(far, mass=target["Masses"][0], energy=1e-5, SmoothingLength=100.0, MaterialIDs=np.int32(400))
-    body = target | {"Coordinates": centred}
-    medians = []
-    for name, box, contents in (
+    means = []
+    for name, box, contents in [
         ("narrow", narrow, body),
         ("wide", 100 * narrow, planets.joined(body, strays)),
-    ):
-        write_ics(
-            bench.folder / f"{name}.hdf5",
-            box=box,
-            gas=contents | {"Coordinates": contents["Coordinates"] + box / 2},
-        )
-        medians.append(
-            np.median(
-                step_seconds(launch(bench, name, apus(bench), f"{name}.hdf5", end=256, max_step=4, h_max=100))
-            )
-        )
-    cost = medians[1] / medians[0] - 1
+    ]:
+        write_ics(bench.folder / f"{name}.hdf5", box=box, gas=planets.moved(contents, box / 2))
+        runs = (launch(bench, name, apus(bench), f"{name}.hdf5", end=2500, h_max=100) for _ in range(3))
+        # The runs take the same steps, so the least time of each is that with the least disturbance.
+        means.append(np.min([step_seconds(results) for results in runs], axis=0).mean())
+    cost = means[1] / means[0] - 1
     print(
-        f"a step takes {1e3 * medians[0]:.1f} ms; with 20 far particles in a box 100 times as wide, "
+        f"a step takes {1e3 * means[0]:.1f} ms; with 20 far particles in a box 100 times as wide, "
         f"{cost:+.1%} (limit {MOST_COST_OF_STRAYS:+.0%})"
     )
     return bool(cost < MOST_COST_OF_STRAYS)
@@ -208,11 +191,5 @@ def validate(bench: Bench) -> bool:
     tables.unlink(missing_ok=True)
     tables.symlink_to(table_folder())
     (target, target_holds), (impactor, impactor_holds) = (settle(bench, name) for name in BODIES)
-    return all(
-        [
-            target_holds,
-            impactor_holds,
-            compare_impacts(bench, target, impactor),
-            compare_empty_boxes(bench, target),
-        ]
-    )
+    verdicts = [compare_impacts(bench, target, impactor), compare_empty_boxes(bench, target)]
+    return all([target_holds, impactor_holds, *verdicts])

@@ -65,7 +65,7 @@ def woma_pressures(woma: Any, name: str, density: Reals, energy: Reals) -> Reals
 
 
 def states_in_range(name: str, count: int, rng: np.random.Generator) -> tuple[Reals, Reals]:
-    density, energy = (single(np.exp(rng.uniform(*np.log(ends), count))) for ends in RANGES[name])
+    density, energy = (single(np.exp(rng.uniform(np.log(a), np.log(b), count))) for a, b in RANGES[name])
     return density, energy
 
 

@@ -89,7 +89,10 @@ impl Outputs {
         }
 
         let (path, when) = (log_path(setup), setup.describe_tick(outlook.present.tick));
-        let news = format!("{} particles have left the open box by {when} and are removed", rows.len());
+        let news = format!(
+            "by {when}, particles have left the open box and are removed ({} in this step)",
+            rows.len()
+        );
         match self.bookmark.removed.is_none() {
             true => observer.warn(&format!(
                 "{news}; {} lists them and all that follow, and the totals still count them; with a BoxSize of 0 \

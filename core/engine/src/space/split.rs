@@ -18,10 +18,10 @@ const DIRECTION: Process = Process::named("splitting: direction");
 const IDENTITY: Process = Process::named("splitting: identity");
 
 /// Splits each heavy particle of this rank once. The gas must have been predicted, and the tree must be
-/// rebuilt afterwards. Returns the number of new particles.
-pub fn split_heavy_gas(setup: &Setup, space: &Space, present: &Present) -> u64 {
+/// rebuilt afterwards.
+pub fn split_heavy_gas(setup: &Setup, space: &Space, present: &Present) {
     let Some((gas, threshold)) = setup.gas.as_ref().and_then(|gas| Some((gas, gas.split_mass?))) else {
-        return 0;
+        return;
     };
     let split = |&block: &u32| {
         let mut contents = space.write(block);
@@ -36,9 +36,8 @@ pub fn split_heavy_gas(setup: &Setup, space: &Space, present: &Present) -> u64 {
                 .for_each(|(&original, copy)| divide(setup, gas, present, table, [original as usize, copy]));
             table.pad(layout.columns());
         }
-        heavy.len() as u64
     };
-    space.mine.par_iter().map(split).sum()
+    space.mine.par_iter().for_each(split);
 }
 
 /// The ID of a particle that another makes at this instant.
