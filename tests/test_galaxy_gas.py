@@ -119,14 +119,20 @@ def test_dense_gas_turns_into_dark_matter_as_it_is(apus):
 def test_star_forming_gas_shows_no_electrons_and_is_spared_reionisation(apus):
     a = 1 / 8.5
     write_probe(apus, ramp(1e-3, 10, 0), 1e12, a)
-    models = {"chemistry=eagle": {"initial_metallicity": 0.002}, "floor=eagle": {}, "star-formation=eagle": {}}
+    models = {
+        "chemistry=eagle": {"initial_metallicity": 0.002},
+        "floor=eagle": {},
+        "star-formation=eagle": {},
+    }
     models["cooling=equilibrium"] = {"hydrogen_reionization_heat": "2 eV"}
     config = expanding(probe_config(models), a * (1 - 1e-9), a * (1 + 1e-9), 4)
     probe = Probe(apus.run(config))
     was_forming = probe.results.first.gas["StarFormationRates"] > 0
     assert 50 < was_forming.sum() < COUNT - 50
     np.testing.assert_array_equal(probe["ElectronNumberDensities"] == 0, probe["StarFormationRates"] > 0)
-    heat = probe.energy - Probe(apus.run([config, "models.equilibrium.hydrogen_reionization_heat = 0"])).energy
+    heat = (
+        probe.energy - Probe(apus.run([config, "models.equilibrium.hydrogen_reionization_heat = 0"])).energy
+    )
     np.testing.assert_allclose(heat, np.where(was_forming, 0, 1.9158e12), atol=2e9)
 
 

@@ -143,8 +143,11 @@ pub(crate) fn warn(reader: &mut Reader) {
 
 /// Completes "it is read only ...".
 fn needed_for(key: &Key, reader: &Reader) -> Option<String> {
-    let owner =
-        reader.available.iter().find(|model| key.table().strip_prefix("models.") == Some(&model.name));
+    // Models of different kinds may share a name, and so a table.
+    let declares = |model: &&ModelInfo| {
+        model.parameters.iter().any(|known| parameter_key(model, known).path == key.path)
+    };
+    let owner = reader.available.iter().find(declares);
     match owner {
         Some(ModelInfo { kind, name, .. }) => {
             Some(format!("by a model that is not chosen, such as {kind}={name}"))

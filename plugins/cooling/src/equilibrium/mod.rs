@@ -232,7 +232,7 @@ impl Phases for Equilibrium {
         let helium = helium_per_hydrogen(parcel.helium_share());
         let per_particle = 1.5 * cgs::BOLTZMANN / (cgs::PROTON_MASS * (1.0 + HELIUM_MASS * helium));
         let compression = energy / (per_particle * (1.0 + helium) * self.cold_phase_temperature);
-        (parcel.hydrogen_density > threshold && compression > 1.0).then(|| Phase {
+        (parcel.hydrogen_density > threshold && compression > 1.0).then_some(Phase {
             hydrogen_density: compression * parcel.hydrogen_density,
             temperature: self.cold_phase_temperature,
         })
