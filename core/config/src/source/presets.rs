@@ -14,6 +14,8 @@ pub const PRESETS: &[(&str, &str)] = presets![
     "cosmology/planck-2018-neutrinos",
     "cosmology/wmap-7",
     "cosmology/wmap-9",
+    "physics/eagle",
+    "physics/eagle-embedded",
     "physics/quick-lyman-alpha",
     "units/cgs",
     "units/cosmological",
