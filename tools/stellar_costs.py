@@ -1,4 +1,4 @@
-"""Measures what EAGLE's star formation and feedback add to the step of one active particle.
+"""Measures what EAGLE's star formation, feedback and black holes add to the step of one active particle.
 
 usage: PYTHONPATH=examples python tools/stellar_costs.py
 
@@ -64,6 +64,19 @@ def main() -> None:
             # Too weak to wake gas, which would add steps.
             settings.append(f"models.{model}.snii_energy=1e40 erg")
             report(f"young star, {model}", STARS, seconds(folder, *settings) - bare)
+
+        # With gravity, so that holes also look for partners and for a lower potential.
+        spin = {"Spins": 0.5, "AngularMomentumDirections": np.ones((STARS, 3))}
+        holes = particles(stars["Coordinates"], mass=1e-4, velocity=0, SubgridMasses=1e-5, **spin)
+        write_ics(folder / "ics.hdf5", box=SIDE, gas=gas(position, mass=1e-4, energy=1), black_holes=holes)
+        gravity = "gravity.softening=1", "initial_conditions.periodic=false"
+        bare = seconds(folder, *gravity)
+        for model in ("eagle", "spin-jet"):
+            report(
+                f"black hole, {model}",
+                STARS,
+                seconds(folder, *gravity, f"physics.black-holes={model}") - bare,
+            )
 
 
 if __name__ == "__main__":

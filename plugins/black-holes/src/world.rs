@@ -7,6 +7,9 @@ use apus_sdk::prelude::*;
 
 use crate::vector::Vec3;
 
+/// σ_T, in cm².
+const THOMSON_CROSS_SECTION: f64 = 6.6524587321e-25;
+
 /// Constants, in the run's units.
 #[derive(Clone, Copy)]
 pub struct World {
@@ -38,7 +41,7 @@ impl World {
             light_speed: run.constant("speed_light_c")?,
             proton_mass: run.constant("proton_mass")?,
             boltzmann: run.constant("boltzmann_k")?,
-            thomson_cross_section: run.constant("thomson_cross_section")?,
+            thomson_cross_section: THOMSON_CROSS_SECTION / (length * length),
             solar_mass: run.constant("solar_mass")?,
             kelvin: temperature.recip(),
             per_cubic_centimetre: length * length * length,
@@ -123,7 +126,7 @@ pub mod tests {
             light_speed: 2.99792458e10,
             proton_mass: cgs::PROTON_MASS,
             boltzmann: cgs::BOLTZMANN,
-            thomson_cross_section: 6.6524587321e-25,
+            thomson_cross_section: THOMSON_CROSS_SECTION,
             solar_mass: SUN,
             kelvin: 1.0,
             per_cubic_centimetre: 1.0,

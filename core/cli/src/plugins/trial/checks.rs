@@ -94,6 +94,8 @@ pub fn repeatable(specimen: &Specimen<'_>) -> Verdict {
 /// The same problem in other units must give every field as its declared unit says. The factors are powers of
 /// two, which round nothing.
 pub fn units(specimen: &Specimen<'_>) -> Verdict {
+    // These stand for "never" and "no limit" in any units.
+    const MARKS: [f64; 2] = [-1.0, f32::MAX as f64];
     let scale = Scale([128.0, 8.0, 0.5, 1.0, 32.0]);
     let [first, second] =
         [Scale::SAME, scale].map(|scale| specimen.exercise(&on_best_set(specimen, scale), scale));
@@ -104,9 +106,13 @@ pub fn units(specimen: &Specimen<'_>) -> Verdict {
             .values
             .iter()
             .zip(&second.values)
-            .filter(|(first, second)| first.is_finite() || second.is_finite());
+            .filter(|(first, second)| first.is_finite() || second.is_finite())
+            .filter(|(first, second)| first != second || !MARKS.contains(first));
         let error = largest(pairs.map(|(first, second)| first - second / factor));
-        let error = share(error, largest(first.values.iter().copied().filter(|value| value.is_finite())));
+        let error = share(
+            error,
+            largest(first.values.iter().copied().filter(|value| value.is_finite() && !MARKS.contains(value))),
+        );
         worst = error.max(worst);
         culprits.extend((error > UNITS_LIMIT).then(|| format!("`{}`", first.name)));
     }

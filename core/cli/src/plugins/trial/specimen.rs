@@ -149,6 +149,12 @@ impl<'a> Specimen<'a> {
             let typical = if is_thermal { energy } else { 0.5 * scale.of(&field.unit) };
             bench.set(&field.name, |row| typical * uneven(row, 4));
         }
+        let vectors = bench.fields().filter(|field| field.input_required && field.components == 3);
+        for field in vectors.cloned().collect::<Vec<_>>() {
+            bench.set_vectors(&field.name, |row| {
+                [5, 6, 7].map(|axis| scale.of(&field.unit) * noise(row, axis))
+            });
+        }
         let has_scheme = self.company[0].info.kind == "hydro";
         if !has_scheme && bench.has("density") {
             let (density, energy) = (|row| density * uneven(row, 0), |row| energy * uneven(row, 4));
