@@ -79,6 +79,8 @@ fn resolved_toml(reader: &Reader) -> String {
         let (key, Some(value)) = (&resolved.key, &resolved.value) else { continue };
         let line = format!("{} = {}\n", toml_key(key.name()), toml_text(value));
         match tables.iter_mut().find(|(table, _)| *table == key.table()) {
+            // Models of one name may share a key.
+            Some((_, lines)) if lines.split_inclusive('\n').any(|earlier| earlier == line) => {}
             Some((_, lines)) => *lines += &line,
             None => tables.push((key.table(), line)),
         }
