@@ -13,6 +13,7 @@
 //! | `temperature` | gas | cooling | **scratch, filled at `Output` alone**; at other stages ask a [`Thermometer`] |
 //! | `subgrid_density`, `subgrid_temperature` | gas | a cooling that offers [`SUBGRID_STATE`] | the **physical** density and the temperature of the unresolved cold phase, as of the last `Synchronise` |
 //! | `star_formation_rate` | gas | star formation | the rate, if it is positive; otherwise none, and maybe minus the epoch at which it ceased |
+//! | `cooling_resumes_at` | gas | a feedback that delays the cooling | the time, as an `f64`, until which it undoes what the cooling does to the energy; a cooling may skip such gas |
 //! | `metal_mass` | gas, stars, black holes | chemistry | scratch, filled at `Output`; the statistics file sums it, and likewise the gas's `hydrogen_mass`, `helium_mass`, `atomic_hydrogen_mass` and `molecular_hydrogen_mass` |
 //! | `initial_mass`, `birth_epoch`, `birth_density`, `birth_temperature` | stars | star formation, or else feedback | see [`origin`] |
 //!

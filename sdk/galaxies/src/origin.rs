@@ -51,6 +51,12 @@ pub fn install(setup: &mut Setup) {
             .optional_input(&["StellarFormationTime", "BirthTimes"])
             .output("BirthTimes"),
     });
+    record(setup);
+}
+
+/// The hooks of [`install`] alone, for a model that declares the fields with other datasets.
+pub fn record(setup: &mut Setup) {
+    let is_cosmological = setup.run().is_cosmological();
     setup.particle_hook(Species::Stars, Stage::Initialise, Weigh);
     setup.particle_hook(Species::Stars, Stage::Born, Date { is_cosmological });
 }
