@@ -62,7 +62,7 @@ MODELS_OF_SECTIONS: dict[str, tuple[str, dict[str, str]]] = {
         {
             "PS2020Cooling": "ps2020",
             "EAGLECooling": "eagle",
-            "GrackleCooling": "grackle_0",
+            "GrackleCooling": "grackle",
             "QLACooling": "qla",
             "LambdaCooling": "const-lambda",
             "ConstCooling": "const-du",

@@ -10,6 +10,8 @@ use apus_eagle_star_formation as _;
 use apus_entropy_floor as _;
 use apus_gadget2 as _;
 use apus_gasoline as _;
+use apus_gear as _;
+use apus_grackle as _;
 use apus_ideal_gas as _;
 use apus_materials as _;
 use apus_minimal as _;

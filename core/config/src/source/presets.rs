@@ -16,6 +16,7 @@ pub const PRESETS: &[(&str, &str)] = presets![
     "cosmology/wmap-9",
     "physics/eagle",
     "physics/eagle-embedded",
+    "physics/gear",
     "physics/quick-lyman-alpha",
     "units/cgs",
     "units/cosmological",

@@ -1,0 +1,60 @@
+//! The metals that are followed: up to nine elements, iron first, and then the sum of all metals.
+
+use apus_sdk::prelude::*;
+
+use crate::stars::{self, Population};
+
+pub const COLUMNS: usize = 10;
+pub const IRON: usize = 0;
+pub const METALS: usize = COLUMNS - 1;
+
+/// The elements that GEAR's runs usually take from a file.
+const USUAL: [&str; METALS] = ["Fe", "Mg", "O", "C", "Al", "Ca", "Ba", "Zn", "Eu"];
+
+/// The name of each column, if it is in use.
+pub type Names<'a> = [Option<&'a str>; COLUMNS];
+
+#[derive(Parameters)]
+pub struct Columns {
+    /// A table of stellar yields in PyChem's layout, or `published-fits` for the embedded one.
+    #[parameter(default = "published-fits", swift = "GEARFeedback:yields_table")]
+    yields_table: String,
+    /// Up to nine elements of that table, with Fe first. By default Fe, Mg, O, C, Al, Ca, Ba, Zn and Eu of a file,
+    /// or all that the embedded table has.
+    #[parameter(swift = "GEARFeedback:elements")]
+    elements: Option<Vec<String>>,
+}
+
+impl Columns {
+    pub fn names(&self) -> Result<Names<'_>, String> {
+        let elements: Vec<_> = match &self.elements {
+            Some(given) => given.iter().map(String::as_str).collect(),
+            None if self.yields_table == stars::EMBEDDED => stars::embedded_elements().into(),
+            None => USUAL.into(),
+        };
+        if elements.len() > METALS || elements.first() != Some(&"Fe") {
+            return Err(format!("`elements` is {elements:?}; name at most nine, with Fe first"));
+        }
+        let is_repeated =
+            |&(place, name): &(usize, &&str)| *name == "Metals" || elements[..place].contains(name);
+        if let Some((_, name)) = elements.iter().enumerate().find(is_repeated) {
+            return Err(format!("`elements` would follow {name} twice; remove it from the list"));
+        }
+        Ok(std::array::from_fn(
+            |column| if column == METALS { Some("Metals") } else { elements.get(column).copied() },
+        ))
+    }
+
+    /// The names for snapshots.
+    pub fn labels(&self) -> Result<&'static [&'static str], String> {
+        let label = |(column, name): (usize, Option<&str>)| -> &'static str {
+            name.map_or_else(|| format!("Unused{column}"), String::from).leak()
+        };
+        Ok(self.names()?.into_iter().enumerate().map(label).collect::<Vec<_>>().leak())
+    }
+
+    /// The stars of `yields_table`.
+    pub fn population(&self, setup: &Setup) -> Result<Population, String> {
+        Population::load(setup, &self.yields_table, &self.names()?)
+    }
+}

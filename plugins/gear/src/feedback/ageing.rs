@@ -1,0 +1,235 @@
+//! Drawing the supernovae of each star, from the age that it had reached to its present one.
+
+use apus_galaxies::Cgs;
+use apus_galaxies::cgs::{SOLAR_MASS, YEAR};
+use apus_sdk::prelude::*;
+use apus_sdk::random::Process;
+
+use super::Feedback;
+use super::injection::Pending;
+use crate::columns::{COLUMNS, IRON};
+use crate::stars::{Population, Sampling};
+
+const EXPLOSION: Process = Process::named("gear: supernova");
+
+#[derive(Parameters)]
+#[parameter(swift_section = "GEARFeedback")]
+pub struct Supernovae {
+    /// The energy of a supernova of type Ia, and of type II if the table gives none.
+    #[parameter(default = "1e51 erg", unit = "M L^2 t^-2", min = 0)]
+    #[parameter(swift = "supernovae_Ia_energy_erg", swift = "supernovae_energy_erg", swift_unit = "erg")]
+    supernova_energy: f64,
+    /// The share of each supernova's energy that heats the gas.
+    #[parameter(default = 0.1, min = 0, swift = "supernovae_efficiency")]
+    supernova_efficiency: f64,
+    /// Whether whole supernovae are drawn at random. Otherwise each step has their mean number.
+    #[parameter(default = true, swift = "discrete_yields")]
+    discrete_yields: bool,
+    /// Stars below this [Fe/H] are of Population III. Exactly 0: none are.
+    #[parameter(default = 0.0, swift = "imf_transition_metallicity")]
+    first_stars_below: f64,
+    /// The table of Population III.
+    #[parameter(swift = "yields_table_first_stars")]
+    first_stars_table: Option<String>,
+}
+
+#[derive(Clone, Copy, Parameters)]
+#[parameter(swift_section = "Stars")]
+pub struct InitialStars {
+    /// Whether the stars of the initial conditions get `birth_time`, whatever their file says.
+    #[parameter(default = false, swift = "overwrite_birth_time")]
+    overwrite_birth_time: bool,
+    /// That time; with cosmology, a scale factor. Stars with a negative one give no feedback.
+    #[parameter(default = -1.0, swift = "birth_time")]
+    birth_time: f32,
+}
+
+#[derive(Clone, Copy, Parameters)]
+#[parameter(swift_section = "Stars")]
+pub struct Pace {
+    /// The longest step of a young star.
+    #[parameter(unit = "t", above = 0, swift = "max_timestep_young_Myr", swift_unit = "Myr")]
+    young_star_step: Option<f64>,
+    /// The longest step of an old one.
+    #[parameter(unit = "t", above = 0, swift = "max_timestep_old_Myr", swift_unit = "Myr")]
+    old_star_step: Option<f64>,
+    /// The age from which a star is old.
+    #[parameter(unit = "t", min = 0, swift = "timestep_age_threshold_Myr", swift_unit = "Myr")]
+    old_star_age: Option<f64>,
+    /// The age from which neither limit holds. With 0 they never do.
+    #[parameter(
+        default = 0.0,
+        unit = "t",
+        min = 0,
+        swift = "timestep_age_threshold_unlimited_Myr",
+        swift_unit = "Myr"
+    )]
+    unlimited_star_age: f64,
+}
+
+pub fn install(setup: &mut Setup, model: &Feedback) -> Result<(), String> {
+    let (rules, names, run) = (&model.supernovae, model.columns.names()?, setup.run().clone());
+    let stars = model.columns.population(setup)?;
+    let first_stars = match (rules.first_stars_below, &rules.first_stars_table) {
+        (0.0, _) => None,
+        (limit, Some(table)) => {
+            Some((libm::exp10(limit) * stars.solar_fractions[IRON], Population::load(setup, table, &names)?))
+        }
+        (_, None) => {
+            return Err(
+                "first_stars_below needs first_stars_table (yields_table_first_stars); name one, or set the \
+                        limit to 0"
+                    .into(),
+            );
+        }
+    };
+    for (name, solar) in names.into_iter().zip(stars.solar_fractions) {
+        name.into_iter()
+            .for_each(|name| setup.record_number(&format!("Solar mass fraction of {name}"), solar));
+    }
+
+    let age = Age {
+        stars,
+        first_stars,
+        units: Cgs::new(&run),
+        energy: rules.supernova_energy,
+        efficiency: rules.supernova_efficiency,
+        is_discrete: rules.discrete_yields,
+    };
+    setup.particle_hook(Species::Stars, Stage::Initialise, Adopt { run, initial: model.initial });
+    setup.particle_hook(Species::Stars, Stage::Born, Welcome);
+    setup.particle_hook(Species::Stars, Stage::Synchronise, age);
+    if model.pace.unlimited_star_age > 0.0 {
+        setup.particle_hook(Species::Stars, Stage::TimeStep, model.pace);
+    }
+    Ok(())
+}
+
+/// The supernovae that a star of the initial conditions has had before the start count as past.
+struct Adopt {
+    run: Run,
+    initial: InitialStars,
+}
+
+#[derive(View)]
+struct Adopted {
+    #[update]
+    birth_epoch: f32,
+    #[write]
+    formation_time: f64,
+    #[write]
+    processed_age: f64,
+}
+
+impl ParticleHook for Adopt {
+    type Fields = Adopted;
+
+    fn apply(&self, now: &Now, star: &mut Adopted) {
+        if self.initial.overwrite_birth_time {
+            star.birth_epoch = self.initial.birth_time;
+        }
+        if star.birth_epoch >= 0.0 {
+            star.formation_time = self.run.time_at(star.birth_epoch.into());
+            star.processed_age = (now.time() - star.formation_time).max(0.0);
+        }
+    }
+}
+
+struct Welcome;
+
+#[derive(View)]
+struct Newborn {
+    #[write]
+    formation_time: f64,
+}
+
+impl ParticleHook for Welcome {
+    type Fields = Newborn;
+
+    fn apply(&self, now: &Now, star: &mut Newborn) {
+        star.formation_time = now.time();
+    }
+}
+
+struct Age {
+    stars: Population,
+    /// With the iron fraction below which stars are of it.
+    first_stars: Option<(f64, Population)>,
+    units: Cgs,
+    energy: f64,
+    efficiency: f64,
+    is_discrete: bool,
+}
+
+#[derive(View)]
+struct Ageing {
+    id: u64,
+    mass: f32,
+    initial_mass: f32,
+    birth_epoch: f32,
+    formation_time: f64,
+    smoothed_metal_fractions: [f32; COLUMNS],
+    #[update]
+    processed_age: f64,
+    #[update]
+    supernova_counts: [f64; 2],
+    #[nested]
+    pending: Pending,
+}
+
+impl ParticleHook for Age {
+    type Fields = Ageing;
+
+    fn apply(&self, now: &Now, star: &mut Ageing) {
+        let age = now.time() - star.formation_time;
+        if age <= star.processed_age || star.birth_epoch < 0.0 {
+            return;
+        }
+        let ages =
+            [std::mem::replace(&mut star.processed_age, age), age].map(|age| age * self.units.time / YEAR);
+        let (fractions, sun) = (star.smoothed_metal_fractions.map(f64::from), SOLAR_MASS / self.units.mass);
+        let population = match &self.first_stars {
+            Some((limit, first_stars)) if fractions[IRON] < *limit => first_stars,
+            _ => &self.stars,
+        };
+        let sampling = match self.is_discrete {
+            true => Sampling::Discrete([0, 1].map(|kind| now.random(star.id, EXPLOSION.with(kind)))),
+            false => Sampling::Continuous,
+        };
+        let ejecta = population.ejecta(f64::from(star.initial_mass) / sun, &fractions, ages, sampling);
+
+        // A particle too light for the stars that were drawn has none of them.
+        let (pending, [type_ii, type_ia]) = (&mut star.pending, ejecta.supernovae);
+        if (pending.pending_mass + sun * ejecta.mass) as f32 >= star.mass {
+            return;
+        }
+        let of_type_ii = ejecta.type_ii_energy.map_or(type_ii * self.energy, |erg| erg / self.units.energy);
+        pending.pending_energy += self.efficiency * (of_type_ii + type_ia * self.energy);
+        pending.pending_mass += sun * ejecta.mass;
+        pending.pending_metals.iter_mut().zip(ejecta.metals).for_each(|(total, mass)| *total += sun * mass);
+        star.supernova_counts.iter_mut().zip(ejecta.supernovae).for_each(|(total, count)| *total += count);
+    }
+}
+
+#[derive(View)]
+pub struct Paced {
+    birth_epoch: f32,
+    formation_time: f64,
+    #[write]
+    time_step_limit: f32,
+}
+
+impl ParticleHook for Pace {
+    type Fields = Paced;
+
+    fn apply(&self, now: &Now, star: &mut Paced) {
+        let age = now.time() - star.formation_time;
+        let limit = if self.old_star_age.is_some_and(|old| age > old) {
+            self.old_star_step
+        } else {
+            self.young_star_step
+        };
+        let applies = star.birth_epoch >= 0.0 && age <= self.unlimited_star_age;
+        star.time_step_limit = limit.filter(|_| applies).unwrap_or(f64::INFINITY) as f32;
+    }
+}

@@ -1,0 +1,116 @@
+//! A population of stars of one age: how many explode, and what they eject. Masses are in suns, ages in years, and
+//! energies in erg.
+
+mod fits;
+mod imf;
+mod lifetimes;
+mod pychem;
+#[cfg(test)]
+mod tests;
+mod yields;
+
+use apus_sdk::Setup;
+
+pub use self::fits::{NAME as EMBEDDED, elements as embedded_elements};
+use self::imf::{Imf, power_integral};
+use self::lifetimes::Lifetimes;
+use self::yields::{Shares, TypeII};
+use crate::columns::{COLUMNS, METALS, Names};
+
+pub struct Population {
+    pub solar_fractions: [f64; COLUMNS],
+    imf: Imf,
+    lifetimes: Lifetimes,
+    type_ii: TypeII,
+    type_ia: TypeIa,
+}
+
+/// A white dwarf explodes when its companion leaves the main sequence (Kobayashi et al. 2000).
+struct TypeIa {
+    progenitors: [f64; 2],
+    /// The slope of the companions' distribution of mass.
+    slope: f64,
+    /// Each kind's range of masses, and the share of the white dwarfs that have one.
+    companions: [([f64; 2], f64); 2],
+    ejected_mass: f64,
+    ejected_metals: [f64; COLUMNS],
+}
+
+/// How the mean numbers of supernovae become those that explode.
+#[derive(Clone, Copy)]
+pub enum Sampling {
+    /// As they are.
+    Continuous,
+    /// Rounded up or down without bias, by these numbers in [0, 1) for types II and Ia.
+    Discrete([f64; 2]),
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Ejecta {
+    /// The numbers of types II and Ia.
+    pub supernovae: [f64; 2],
+    /// Of those of type II together, if the table gives their energies.
+    pub type_ii_energy: Option<f64>,
+    pub mass: f64,
+    pub metals: [f64; COLUMNS],
+}
+
+fn overlap([low, high]: [f64; 2], [least, most]: [f64; 2]) -> Option<[f64; 2]> {
+    Some([low.max(least), high.min(most)]).filter(|[low, high]| low < high)
+}
+
+impl TypeIa {
+    /// Per mass of stars formed.
+    fn number(&self, imf: &Imf, dying: [f64; 2]) -> f64 {
+        let of_kind = |&(range, share): &([f64; 2], f64)| {
+            let of_dying =
+                overlap(dying, range).map_or(0.0, |masses| power_integral(self.slope - 1.0, masses));
+            share * of_dying / power_integral(self.slope, range)
+        };
+        let white_dwarfs = imf.number([dying[0].max(self.progenitors[0]), self.progenitors[1]]);
+        white_dwarfs * self.companions.iter().map(of_kind).sum::<f64>()
+    }
+}
+
+impl Population {
+    /// The embedded table, or that of a file.
+    pub fn load(setup: &Setup, table: &str, columns: &Names<'_>) -> Result<Self, String> {
+        if table == EMBEDDED { fits::population(columns) } else { pychem::read(setup, table, columns) }
+    }
+
+    /// What stars of this total mass and composition at birth release between two ages.
+    pub fn ejecta(
+        &self,
+        mass: f64,
+        fractions: &[f64; COLUMNS],
+        ages: [f64; 2],
+        sampling: Sampling,
+    ) -> Ejecta {
+        let [heaviest, lightest] = ages.map(|age| self.lifetimes.dying_mass(age, fractions[METALS]));
+        let Some(dying) = overlap([lightest, heaviest], self.imf.range()) else { return Ejecta::default() };
+        let collapsing = overlap(dying, self.type_ii.progenitors);
+        let means =
+            [collapsing.map_or(0.0, |masses| self.imf.number(masses)), self.type_ia.number(&self.imf, dying)];
+        let supernovae @ [type_ii, type_ia] = [0, 1].map(|kind| match (sampling, mass * means[kind]) {
+            (Sampling::Continuous, mean) => mean,
+            (Sampling::Discrete(draws), mean) => mean.floor() + f64::from(draws[kind] < mean.fract()),
+        });
+
+        let masses = collapsing.unwrap_or(self.type_ii.progenitors);
+        let typical = 0.5 * (masses[0] + masses[1]);
+        let shares: Shares = match sampling {
+            _ if type_ii == 0.0 => Shares::default(),
+            Sampling::Continuous => self.type_ii.of_population(masses) * mass,
+            Sampling::Discrete(_) => self.type_ii.of_star(typical) * (type_ii * typical),
+        };
+        Ejecta {
+            supernovae,
+            type_ii_energy: self.type_ii.energy(typical).map(|energy| type_ii * energy),
+            mass: shares.ejected + type_ia * self.type_ia.ejected_mass,
+            metals: std::array::from_fn(|column| {
+                let of_type_ii = shares.made[column] + fractions[column] * shares.unprocessed;
+                of_type_ii + type_ia * self.type_ia.ejected_metals[column]
+            }),
+        }
+    }
+}
