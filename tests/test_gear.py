@@ -93,25 +93,38 @@ def jeans_threshold(support, temperature, dispersion=0, factor=10):
     return np.pi / 4 * (sound + dispersion) / (G * factor ** (2 / 3) * support**2)
 
 
+def expanding(begin, end):
+    limits = {"scale_factor_begin": begin, "scale_factor_end": end}
+    return {
+        "include": ["units/galactic", "cosmology/planck-2018"],
+        "cosmology": limits,
+        "time": {"max_step": 1},
+    }
+
+
 @pytest.mark.parametrize(
-    "keys", [{}, {"star_formation_mode": "agora"}, {"with_velocity_dispersion": True}], ids=str
+    ("keys", "a"),
+    [({}, 1), ({}, 0.5), ({"star_formation_mode": "agora"}, 1), ({"with_velocity_dispersion": True}, 0.5)],
+    ids=str,
 )
-def test_only_cold_dense_converging_and_unresolved_gas_forms_stars(apus, keys):
+def test_only_cold_dense_converging_and_unresolved_gas_forms_stars(apus, keys, a):
     assert jeans_threshold(0.05, 100) * DENSITY / PROTON_MASS == pytest.approx(0.7183, rel=1e-4)
     assert free_fall_time(100 * PROTON_MASS / DENSITY) / MYR == pytest.approx(5.1471, rel=1e-4)
     write_cloud(apus)
-    models = gear("pressure-floor", "star-formation", max_temperature=11000, min_density=0.0098, **keys)
-    hydro = {"hydro": {"hydrogen_mass_fraction": HYDROGEN}, "models": {"gear": {"jeans_factor": 3}}}
-    found = apus.run([PERIODIC_GAS, one_step(), models, hydro]).first.gas
+    limits = {"max_temperature": 11000, "min_density": 0.0098 / a**3, "jeans_factor": 3 * a**1.5}
+    models = gear("pressure-floor", "star-formation", **limits, **keys)
+    clock = one_step() if a == 1 else expanding(a, a + 1e-9)
+    found = apus.run([PERIODIC_GAS, models, clock, {"hydro": {"hydrogen_mass_fraction": HYDROGEN}}]).first.gas
 
-    theta = 2 / 3 * found["InternalEnergies"] * ENERGY_PER_MASS * PROTON_MASS / BOLTZMANN
+    density, support = found["Densities"] / a**3, a * SUPPORT * found["SmoothingLengths"]
+    theta = 2 / 3 * found["InternalEnergies"] / a**2 * ENERGY_PER_MASS * PROTON_MASS / BOLTZMANN
     temperature = np.maximum(np.minimum(4 / (1 + 3 * HYDROGEN) * theta, 1e4), 4 / (3 + 5 * HYDROGEN) * theta)
     turbulence = dispersions(found) if "with_velocity_dispersion" in keys else 0
-    threshold = jeans_threshold(SUPPORT * found["SmoothingLengths"], temperature, turbulence, factor=3)
-    tests = [found["VelocityDivergences"] <= 0, temperature <= 11000, found["Densities"] >= 0.0098]
-    tests += [] if "star_formation_mode" in keys else [found["Densities"] > threshold]
+    threshold = jeans_threshold(support, temperature, turbulence, limits["jeans_factor"])
+    tests = [found["VelocityDivergences"] <= 0, temperature <= 11000, density >= limits["min_density"]]
+    tests += [] if "star_formation_mode" in keys else [density > threshold]
     assert all(0 < test.mean() < 1 for test in tests) and np.all(tests, axis=0).sum() > 10
-    rates = np.all(tests, axis=0) * 0.01 * found["Masses"] / free_fall_time(found["Densities"])
+    rates = np.all(tests, axis=0) * 0.01 * found["Masses"] / free_fall_time(density)
     np.testing.assert_allclose(found["StarFormationRates"], rates, rtol=1e-5)
 
 
@@ -248,6 +261,20 @@ def test_one_injection_gives_the_tables_ejecta_and_balances(apus, discrete, age,
     np.testing.assert_allclose(gained[:, :12] / given[:12], np.tile(weights.T, 12), atol=1e-6)
     with h5py.File(results.last.path) as file:
         assert [name.decode() for name in file["SubgridScheme/NamedColumns/MetalMassFractions"]] == COLUMNS
+
+
+def test_ages_and_heat_are_physical_in_an_expanding_universe(apus):
+    write_cluster(apus, BirthTime=0.25)
+    models = gear("chemistry", "feedback", discrete_yields=False)
+    first, last = apus.run([PERIODIC_GAS, models, expanding(0.25, 0.2515)]).snapshots
+    lightest = (
+        10 ** np.roots([0.7824, -3.2557, 9.8661 - np.log10(1e6 * (last.time - first.time) / MYR)]).min()
+    )
+    count = 1e4 * 0.165247 * (lightest**-1.3 - 50**-1.3) / 1.3
+    assert 8 < lightest < 20 and last.stars["SupernovaCounts"][0, 0] == pytest.approx(count, rel=2e-3)
+    heat = last.gas["Masses"].astype(float) @ last.gas["InternalEnergies"] / last.scale_factor**2
+    assert heat * MASS * ENERGY_PER_MASS == pytest.approx(1e50 * count, rel=2e-3)
+    assert last.stars["BirthScaleFactors"] == [0.25]
 
 
 def test_sampled_supernovae_have_the_mean_number_of_the_imf(apus):

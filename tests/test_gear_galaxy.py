@@ -164,3 +164,19 @@ def test_grackle_and_gears_supernovae_work_with_eagles_star_formation(apus):
 def test_a_mixture_that_lacks_a_field_is_refused_by_its_name(apus, physics, keys, field):
     message = " ".join(apus.error([*mixture(apus, **physics), {"models": {"gear": keys}}]).split())
     assert f"{field}`" in message and "nothing in this run provides" in message, message
+
+
+@pytest.mark.parametrize(
+    ("crate", "words"),
+    [
+        ("gear", ["--with=chemistry=gear", "--set=diffusion_coefficient=0.1"]),
+        ("grackle", ["--set=cloudy_table=cloudy.h5"]),
+    ],
+)
+def test_the_libraries_pass_the_trial_of_plugins(apus, crate, words):
+    library = apus.binary.with_name(f"libapus_{crate}.so")
+    if not library.is_file():
+        pytest.skip(f"{library} is missing: `cargo build --release` makes it")
+    write_cloudy(apus.folder / "cloudy.h5")
+    done = apus.command("plugins", "test", library, *words)
+    assert done.returncode == 0, done.stdout + done.stderr

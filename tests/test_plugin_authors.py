@@ -20,6 +20,8 @@ SETTINGS = {"potentials": ["mass=10", "scale_length=3"], "pulse": ["time=0.501"]
 ONLY = {"cooling": ["equilibrium"]}
 # The trial has no cosmology.
 UNTRIED = {"quick-lyman-alpha"}
+# These need a companion or a table, and are tried in test_gear_galaxy.py.
+UNTRIED |= {"gear", "grackle"}
 GALACTIC = {"include": ["units/galactic"]}
 
 

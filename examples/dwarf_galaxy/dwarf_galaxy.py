@@ -43,7 +43,7 @@ def abundances(snapshot: Snapshot) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def main() -> None:
     example = Example(__file__, __doc__, resolution=12)
-    write_ics(example.ics, **dwarf(example.resolution**3))
+    write_ics(example.ics, box=0, dimension=3, **dwarf(example.resolution**3))
 
     results = example.run()
 

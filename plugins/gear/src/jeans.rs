@@ -9,7 +9,7 @@ use crate::flow::{self, Centre, Flow, Gauge};
 #[derive(Clone, Copy, Parameters)]
 pub struct Jeans {
     /// N, the least Jeans mass over the mass within a kernel. The floor and the threshold of star formation read it.
-    #[parameter(default = 10.0, above = 0, swift = "GEARPressureFloor:jeans_factor")]
+    #[parameter(default = 10.0, min = 0, swift = "GEARPressureFloor:jeans_factor")]
     jeans_factor: f64,
     /// Whether the velocity dispersion within a kernel counts as support against gravity in those two.
     #[parameter(default = false)]
