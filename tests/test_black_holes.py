@@ -35,6 +35,17 @@ def medium(cells=8, energy=200.0, **more):
     return gas(BOX * shaken_lattice(cells), mass=GAS_MASS, energy=energy, **more)
 
 
+def instant(a):
+    """A step of about 1e-9, too short for anything to move; below a = 1, with cosmology."""
+    if a == 1:
+        return one_step(1e-9)
+    return f"""
+    include = ["units/galactic", "cosmology/einstein-de-sitter"]
+    cosmology = {{ scale_factor_begin = {a}, scale_factor_end = {a * (1 + 2e-10)} }}
+    time = {{ max_step = 1e-9, min_step = 1e-15 }}
+    """
+
+
 def offsets(snapshot):
     """From each hole to each gas particle, across the faces of the box."""
     x = (snapshot.gas["Coordinates"] - snapshot.black_holes["Coordinates"][:, None]) / BOX
@@ -96,14 +107,7 @@ def first_look(request, new_apus):
             BOX * rng.random((40, 3)), subgrid=np.geomspace(1e-6, 0.3, 40), velocity=rng.normal(0, 9, (40, 3))
         ),
     )
-    clock = one_step(1e-9)
-    if a < 1:
-        clock = f"""
-        include = ["units/galactic", "cosmology/einstein-de-sitter"]
-        cosmology = {{ scale_factor_begin = {a}, scale_factor_end = {a * (1 + 1e-7)} }}
-        time = {{ max_step = 5e-8, min_step = 1e-12 }}
-        """
-    return lambda chosen: apus.run([UNITS, PERIODIC_GAS, clock, chosen], "--steps=1").first
+    return lambda *chosen: apus.run([UNITS, PERIODIC_GAS, instant(a), *chosen]).first
 
 
 def test_the_rate_is_bondis_up_to_eddingtons(first_look):
@@ -159,6 +163,65 @@ def test_turbulence_lowers_the_supply_and_sets_the_state_of_the_disc(first_look)
     assert set(modes) >= {0, 1}
     np.testing.assert_array_equal(own["AccretionModes"], modes)
     np.testing.assert_allclose(own["AccretionRates"], supply * np.where(modes == 0, 0.01, 1), rtol=1e-3)
+
+
+def test_gas_near_the_floor_counts_as_warm_and_fast_accretors_save_longer(first_look):
+    adaptive = {"agn_reference_neighbours": 2, "agn_reference_rate": "0.01 Msun/yr", "agn_max_neighbours": 10}
+    rules = model(
+        fix_temperature_near_floor=True, near_floor_dex=-0.28, agn_adaptive_threshold=True, **adaptive
+    )
+    found = first_look(rules, {"physics": {"floor": "eagle"}})
+    around, own, a = Surroundings(found), found.black_holes, found.scale_factor
+    floor = 800 * (found.gas["Densities"] / a**3 / (1e-4 * ONE_PER_CM3 * 0.75 / 0.752)) ** (1 / 3)
+    temperature = 0.9 * around.sounds**2 / KAPPA
+    is_near = (temperature > 8000) & (temperature < 10**-0.28 * floor)
+    assert 50 < is_near.sum() < len(is_near) - 50
+    sounds = np.where(is_near, np.sqrt(KAPPA * 8000 / 0.9), around.sounds)
+    np.testing.assert_allclose(own["GasSoundSpeeds"] / a, around.mean(sounds), rtol=1e-4)
+    linear = 2 * own["AccretionRates"] * 1e10 * 1e-6 * MYR / 0.01
+    expected = np.where(linear < 2, linear, 10 - 8 * np.exp((2 - linear) / 8))
+    assert expected.min() < 1 and expected.max() > 9
+    np.testing.assert_allclose(own["EnergyReservoirThresholds"], expected, rtol=1e-6)
+
+
+def test_the_cold_phase_of_the_cooling_raises_the_rate(first_look):
+    """The embedded cold phase is at 100 K, with about 1.23 proton masses to a particle."""
+    cold = {"physics": {"floor": "eagle", "cooling": "equilibrium", "chemistry": "eagle"}}
+    cold["models"] = {"eagle": {"initial_metallicity": 0.013}, "equilibrium": {"subgrid_margin_dex": 3}}
+    found = first_look(cold, model(subgrid_bondi=True, boost=False))
+    around, own = Surroundings(found), found.black_holes
+    is_cold = own["SubgridDensities"] > 2 * around.density
+    assert is_cold.sum() > 20
+    sound = np.sqrt(around.mean(around.sounds**2) * around.density / own["SubgridDensities"])
+    np.testing.assert_allclose(sound[is_cold], np.sqrt(KAPPA * 100 / 0.9 * 0.59172 / 1.23), rtol=0.02)
+    bondi = around.rate(own["SubgridDensities"] / (sound**2 + around.speed**2) ** 1.5)
+    np.testing.assert_allclose(own["EddingtonFractions"], bondi / (10 * EDDINGTON * around.mass), rtol=1e-3)
+
+    found = first_look(cold, model("spin-jet"))
+    around, a = Surroundings(found), found.scale_factor
+    thinning = found.gas["Densities"] / a**3 / found.gas["SubgridPhysicalDensities"]
+    assert np.median(thinning) < 0.1
+    expected = around.mean(around.sounds * np.sqrt(thinning))
+    np.testing.assert_allclose(found.black_holes["GasSoundSpeeds"] / a, expected, rtol=1e-4)
+
+
+def test_the_local_temperature_and_jet_speed_follow_the_power(first_look):
+    wide = {"agn_min_temperature": 1, "min_jet_speed": 1e-3, "hot_gas_temperature": 1e6}
+    rules = model("spin-jet", agn_temperature_model="Local", jet_speed_model="Local", **wide)
+    found = first_look(rules)
+    around, own = Surroundings(found), found.black_holes
+    refill, mass = around.h / np.sqrt(KAPPA * 1e6 / 0.9), GAS_MASS * own["NumberOfGasNeighbours"]
+    jets, light = (C**2 * own["AccretionRates"] * own[f"{name}Efficiencies"] for name in ("Jet", "Radiative"))
+    speeds = [np.sqrt(jets * refill / (2 * mass)), np.cbrt(around.h * jets / (4 * GAS_MASS))]
+    np.testing.assert_allclose(own["JetVelocities"], np.max(speeds, axis=0).clip(1e-3, 1e4), rtol=1e-4)
+    per_energy = 1.5 / (0.59172 * KAPPA)
+    rises = [
+        0.4 * per_energy * 0.15 * light * refill / mass,
+        0.6 * per_energy * (0.3 * around.h * light / (np.sqrt(15) * GAS_MASS)) ** (2 / 3),
+        1.8e6 * np.cbrt(mass / 6e-3 * (around.density / (0.1 * 0.59172 * 0.75 * ONE_PER_CM3)) ** 2),
+    ]
+    assert len(set(np.argmax(rises, axis=0))) > 1
+    np.testing.assert_allclose(own["FeedbackDeltaT"], np.max(rises, axis=0).clip(1, 1e11), rtol=1e-4)
 
 
 def test_a_hole_grows_at_eddingtons_rate_by_nibbling_its_neighbours(apus):
@@ -252,15 +315,8 @@ def test_a_blow_adds_exactly_its_energy_in_the_holes_frame(apus, a):
         gas=medium(velocity=rng.normal(0, 100, (1024, 3))),
         black_holes=holes(CENTRE, subgrid=1e-2, spin=0.9, axis=axis, velocity=drift, EnergyReservoir=50),
     )
-    clock = one_step(1e-9)
-    if a < 1:
-        clock = f"""
-        include = ["units/galactic", "cosmology/einstein-de-sitter"]
-        cosmology = {{ scale_factor_begin = {a}, scale_factor_end = {a * (1 + 2e-10)} }}
-        time = {{ max_step = 1e-9, min_step = 1e-15 }}
-        """
     rules = model("spin-jet", **JETS, max_eddington_fraction=1e3, agn_heating_temperature=1e7)
-    results = apus.run([UNITS, PERIODIC_GAS, clock, rules])
+    results = apus.run([UNITS, PERIODIC_GAS, instant(a), rules])
     before, after, hole = results.first.gas, results.last.gas, results.last.black_holes
     kicked = after["KickedByJetFeedback"] == 1
     assert kicked.sum() == hole["NumberOfJetParticlesLaunched"] == 4
@@ -314,17 +370,42 @@ def test_bound_pairs_merge_and_a_claimed_hole_claims_none(apus):
     np.testing.assert_allclose(after["AngularMomentumDirections"][0], [0, 0, 1], atol=1e-5)
 
 
+@pytest.mark.parametrize("speed", ["CircularVelocity", "EscapeVelocity", "DynamicalEscapeVelocity"])
+def test_the_speed_of_a_merger_goes_by_physical_distances(apus, speed):
+    """At a = 0.5, two pairs that are 0.1 apart: one a little too fast, and one not."""
+    position = np.column_stack([[0.9, 1.0, 2.0, 2.1], np.full((4, 2), 1.5)])
+    config = [UNITS, OPEN_GAS, GRAVITY, instant(0.5), model(merger_speed=speed, **STILL)]
+
+    def survivors(velocity):
+        given = holes(position, subgrid=[2e-3, 1e-3] * 2, mass=5e-3, velocity=np.outer(velocity, [0, 1, 0]))
+        apus.write_ics(box=BOX, gas=medium(6), black_holes=given)
+        return apus.run(config).last.black_holes
+
+    mass_over_radius = {
+        "CircularVelocity": 2e-3 / (0.5 * SUPPORT * 1.2348 * BOX / (2 * 6**3) ** (1 / 3)),
+        "EscapeVelocity": 2 * 2e-3 / 0.05,
+        "DynamicalEscapeVelocity": 2 * 1e-2 / 0.05,
+    }
+    left = survivors(np.sqrt(G * mass_over_radius[speed]) * np.array([0, 1.03, 0, 0.97]))
+    np.testing.assert_array_equal(left["CumulativeNumberOfSeeds"], [1, 1, 2])
+
+
 @pytest.mark.parametrize("gradually", [False, True])
 def test_a_hole_moves_to_the_neighbour_of_least_potential_without_its_own(apus, gradually):
     """The hole outweighs the cusp, so its own well would hold it."""
     start = np.array([0.3, 0.1, 0])
-    apus.write_ics(gas=gas(cusp(600), mass=GAS_MASS, energy=200), black_holes=holes([start], subgrid=0.2))
+    # The gas that is nearest to the centre is too fast for the gradual hole.
+    is_fast = gradually & (np.linalg.norm(cusp(600), axis=1) < 0.25)
+    fields = gas(cusp(600), mass=GAS_MASS, energy=200, velocity=np.outer(is_fast, [0, 0, 9]))
+    apus.write_ics(gas=fields, black_holes=holes([start], subgrid=0.2))
     speed = {"reposition_speed": 1e7, "reposition_mass_exponent": 0, "reposition_density_exponent": 0}
-    rules = model(max_eddington_fraction=0, reposition_gradually=gradually, **speed)
+    rules = model(
+        max_eddington_fraction=0, reposition_gradually=gradually, reposition_to_slow_only=True, **speed
+    )
     results = apus.run([UNITS, OPEN_GAS, {"gravity": {"softening": 0.05}}, one_step(1e-9), rules])
     x, hole = results.first.gas["Coordinates"], results.last.black_holes
     reach = min(0.15, SUPPORT * hole["SmoothingLengths"][0])
-    near = x[np.linalg.norm(x - start, axis=1) < reach]
+    near = x[(np.linalg.norm(x - start, axis=1) < reach) & ~is_fast]
     r = np.linalg.norm(near[:, None] - x, axis=2)
     depth = np.polyval([-3, 15, -28, 21, 0, -7, 0, 3], np.minimum(r / 0.15, 1)) / np.maximum(r, 0.15)
     way = near[depth.sum(axis=1).argmax()] - start

@@ -99,6 +99,13 @@ def test_swiftsimio_opens_the_box_before_and_after_its_first_stars(box):
             assert getattr(group, name) is not None, name
 
 
+def test_spinning_holes_fit_the_box_too(apus):
+    rules = {"seed_halo_mass": 0.4, "seed_mass": 0.01, "min_accretion_step": "3 Myr", "jet_speed": 500}
+    jets = {"physics": {"black-holes": "spin-jet"}, "models": {"spin-jet": rules}}
+    holes = apus.run([BOX, jets, "cosmology.scale_factor_end = 0.08"]).last.black_holes
+    assert holes["NumberOfJetParticlesLaunched"].sum() > 10 and holes["Spins"].max() > 0.02
+
+
 @pytest.mark.parametrize("flavour", [*FLAVOURS, "planetary", "remix"])
 def test_every_flavour_takes_twenty_steps_or_says_why_not(apus, flavour):
     """Thresholds so low that stars form, explode, and are joined by black holes at once."""
