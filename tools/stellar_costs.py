@@ -66,7 +66,7 @@ def main() -> None:
             report(f"young star, {model}", STARS, seconds(folder, *settings) - bare)
 
         # With gravity, so that holes also look for partners and for a lower potential.
-        spin = {"Spins": 0.5, "AngularMomentumDirections": np.ones((STARS, 3))}
+        spin = {"Spins": np.full(STARS, 0.5), "AngularMomentumDirections": np.ones((STARS, 3))}
         holes = particles(stars["Coordinates"], mass=1e-4, velocity=0, SubgridMasses=1e-5, **spin)
         write_ics(folder / "ics.hdf5", box=SIDE, gas=gas(position, mass=1e-4, energy=1), black_holes=holes)
         gravity = "gravity.softening=1", "initial_conditions.periodic=false"

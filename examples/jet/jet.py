@@ -17,7 +17,7 @@ def main() -> None:
     example = Example(__file__, __doc__, resolution=32)
     cells = round(example.resolution / 2 ** (1 / 3))
     position = BOX * body_centered(cells, cells, cells)
-    spin = {"Spins": 0.01, "AngularMomentumDirections": [[0.0, 0.0, 1.0]]}
+    spin = {"Spins": np.array([0.01]), "AngularMomentumDirections": np.array([[0.0, 0.0, 1.0]])}
     write_ics(
         example.ics,
         box=BOX,

@@ -33,7 +33,7 @@ pub fn horizon_frequency(spin: f64) -> f64 {
     spin / (2.0 * (1.0 + (1.0 - spin * spin).sqrt()))
 }
 
-/// The spin vector after a merger with mass ratio q ≤ 1 (Rezzolla et al. 2008). `orbit` is a unit vector, or
+/// The spin vector after a merger with mass ratio q ≤ 1 (Rezzolla et al. 2009). `orbit` is a unit vector, or
 /// zero for a head-on pair.
 pub fn merged_spin(heavy: Vec3, light: Vec3, q: f64, orbit: Vec3) -> Vec3 {
     let (spins, total, squares) = (heavy + light * (q * q), (1.0 + q) * (1.0 + q), 1.0 + q * q);
