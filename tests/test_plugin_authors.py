@@ -15,7 +15,11 @@ from problems import PERIODIC_GAS
 
 KINDS = ["potential", "cooling", "eos", "hydro", "tracer"]
 # What shipped models need beyond their required parameters.
-SETTINGS = {"potentials": ["mass=10", "scale_length=3"], "pulse": ["time=0.501"]}
+SETTINGS = {
+    "eagle-feedback": ["yields=simple"],
+    "potentials": ["mass=10", "scale_length=3"],
+    "pulse": ["time=0.501"],
+}
 # The other models of these crates need tables, and are tried beside their other tests.
 ONLY = {"cooling": ["equilibrium"]}
 # The trial has no cosmology.
