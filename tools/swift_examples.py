@@ -120,7 +120,7 @@ def models_of(file: Path, flags: list[str]) -> list[str]:
     for option, form in OPTIONS.items():
         words += [form.format(value) for value in re.findall(rf"--with-{option}=([\w/-]+)", mentions)[:1]]
     if re.search(r"^\s*planetary_use_", text, re.MULTILINE):
-        words = ["--model=eos=planetary", "--model=hydro=planetary", *words]
+        words = ["--model=hydro=planetary", *words]  # A later choice of scheme wins.
     has_bundle = any(f"--{bundle}" in flags for bundle in BUNDLES)
     for kind, (needed, models) in MODELS_OF_SECTIONS.items():
         is_open = not any(word.startswith(f"--model={kind}=") for word in words)

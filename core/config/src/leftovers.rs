@@ -147,15 +147,13 @@ fn needed_for(key: &Key, reader: &Reader) -> Option<String> {
     let declares = |model: &&ModelInfo| {
         model.parameters.iter().any(|known| parameter_key(model, known).path == key.path)
     };
-    let owner = reader.available.iter().find(declares);
-    match owner {
-        Some(ModelInfo { kind, name, .. }) => {
-            Some(format!("by a model that is not chosen, such as {kind}={name}"))
-        }
-        None => {
-            key.conditions().find(|condition| !(condition.holds)(reader, key)).map(|unmet| unmet.text.into())
-        }
-    }
+    reader.available.iter().find(declares).map(by_unchosen).or_else(|| {
+        key.conditions().find(|condition| !(condition.holds)(reader, key)).map(|unmet| unmet.text.into())
+    })
+}
+
+fn by_unchosen(ModelInfo { kind, name, .. }: &ModelInfo) -> String {
+    format!("by a model that is not chosen, such as {kind}={name}")
 }
 
 fn unread_key(entry: &Entry, keys: &[Key], reader: &Reader) -> Option<String> {
@@ -185,10 +183,13 @@ fn unread_swift_key(entry: &Entry, keys: &[Key], reader: &Reader) -> Option<Stri
     }
     let in_section = |key: &Key| key.swift_names().any(|name| split_swift(&name).0 == section);
     if !section.is_empty() && !reader.resolved.iter().any(|resolved| in_section(&resolved.key)) {
-        return Some(match keys.iter().find(|key| in_section(key)).and_then(|key| needed_for(key, reader)) {
+        return Some(match likeliest_reader(section, keys, reader) {
             Some(need) => format!("section `{section}` is ignored: it is read only {need}"),
             None => unknown_section(section, keys),
         });
+    }
+    if RULES.swift_keys.needless.iter().any(|pattern| fits(pattern, name)) {
+        return None;
     }
     let Some(key) = keys.iter().find(|key| key.swift_names().any(|known| known == name)) else {
         let quiet = RULES.swift_keys.quiet.iter().filter(|pattern| !pattern.contains('*')).cloned();
@@ -207,6 +208,36 @@ fn unread_swift_key(entry: &Entry, keys: &[Key], reader: &Reader) -> Option<Stri
     let expected = matches!(entry.origin, Origin::Line(..)) && !key.path.starts_with("models.");
     let need = needed_for(key, reader).unwrap_or_else(|| "in another mode, or with its switch on".into());
     (!expected).then(|| format!("`{name}` is ignored: it is read only {need}"))
+}
+
+/// Completes "it is read only ..." for a section: by the runtime's condition, or else by the model whose keys are
+/// most like the file's.
+fn likeliest_reader(section: &str, keys: &[Key], reader: &Reader) -> Option<String> {
+    let in_section = |name: &str| split_swift(name).0 == section;
+    let reads_section = |key: &Key| key.swift_names().any(|name| in_section(&name));
+    if let Some(key) = keys.iter().find(|key| reads_section(key) && !key.path.starts_with("models.")) {
+        return needed_for(key, reader);
+    }
+    let keys_of = |model: &ModelInfo| -> Vec<Key> {
+        model
+            .parameters
+            .iter()
+            .map(|parameter| parameter_key(model, parameter))
+            .filter(reads_section)
+            .collect()
+    };
+    let likeness = |own: &Vec<Key>| {
+        let closest = |entry: &Entry| {
+            own.iter()
+                .flat_map(Key::swift_names)
+                .map(|name| similarity(&entry.name, &name))
+                .fold(0.0, f64::max)
+        };
+        reader.input.entries.iter().filter(|entry| in_section(&entry.name)).map(closest).sum()
+    };
+    let readers =
+        reader.available.iter().map(|model| (model, keys_of(model))).filter(|(_, own)| !own.is_empty());
+    best(readers, |(_, own)| likeness(own)).map(|(model, _)| by_unchosen(model))
 }
 
 fn unknown_section(section: &str, keys: &[Key]) -> String {

@@ -48,6 +48,7 @@ pub(crate) struct Bundled {
 #[serde(deny_unknown_fields)]
 pub(crate) struct SwiftKeys {
     pub quiet: Vec<String>,
+    pub needless: Vec<String>,
     pub missing: BTreeMap<String, String>,
     pub retired: BTreeMap<String, String>,
     pub refused: Vec<Refusal>,

@@ -142,3 +142,20 @@ fn a_repeated_flag_takes_its_last_value() {
     let flags = flags("--threads=2 -P A:b:1 -t 5 -P A:c:2 -n -1 -- a.yml");
     assert_eq!((flags.threads, flags.param.len(), flags.steps), (Some(5), 2, Some(-1)));
 }
+
+#[test]
+fn an_unread_section_names_the_model_that_fits_it_best() {
+    let reading = |key: &str| json!({"name": key.replace(':', "_"), "default": 1, "swift_key": key});
+    let more = [
+        super::model("black-holes", "twin", &[reading("Cold:floor")]),
+        super::model("cooling", "twin", &[reading("Cold:floor"), reading("Cold:rate")]),
+        super::model("eos", "rock", &[reading("EoS:planetary_table")]),
+    ];
+    let text = format!("{SWIFT}Cold:\n floor: 1\n rate: 2\nEoS:\n planetary_use_iron: 1");
+    let warnings = |words| {
+        let input = Input::parse(&text, &flags(words)).unwrap();
+        input.resolve(&[&super::models(), &more[..]].concat()).unwrap().provenance.warnings.join("\n")
+    };
+    assert_says(&warnings("a.yml -s"), &["section `Cold`", "cooling=twin", "section `EoS`", "eos=rock"]);
+    assert!(!warnings("a.yml -s --model eos=rock").contains("EoS"));
+}
