@@ -85,10 +85,10 @@ fn clock_time(seconds: f64) -> String {
     }
 }
 
-/// Launchers hand their ranks a terminal even when their own output goes to a file.
+/// Launchers hand their ranks a terminal even when their own output goes to a file. `PMIX_RANK` is no sign
+/// of one: MPI sets it in a lone process too.
 fn has_terminal() -> bool {
-    let launched =
-        ["OMPI_COMM_WORLD_SIZE", "PMI_RANK", "PMIX_RANK"].iter().any(|name| std::env::var_os(name).is_some());
+    let launched = ["OMPI_COMM_WORLD_SIZE", "PMI_RANK"].iter().any(|name| std::env::var_os(name).is_some());
     std::io::stdout().is_terminal() && !launched
 }
 

@@ -25,7 +25,7 @@ use crate::output::{Marks, Outlook, Outputs, Recorders};
 use crate::plan::Origin;
 use crate::setup::{Setup, StepSums};
 use crate::space::{Space, Summary};
-use crate::start::{self, Masses};
+use crate::start::{self, Masses, Start};
 use crate::step::{Context, Forest, Outcome, Step, Workspace};
 use crate::time::{Bin, END, Present, Tick, timeline};
 use crate::{Observer, Options, Plan, Progress, Result};
@@ -94,9 +94,9 @@ impl<'a> Simulation<'a> {
         let (space, forest, state, outputs) = match origin {
             Origin::Start(mut start) => {
                 let outputs = Outputs::new(timetable, start.metadata.take());
-                let space = profile.time_all("reading", || {
-                    start.load(&setup, &Present::new(&setup, 0, 0), ranks, observer)
-                })?;
+                let holdings = profile.time_all("reading", || start.read(&setup, ranks, observer))?;
+                let space =
+                    profile.time_all("first tree", || Start::arrange(&setup, holdings, ranks, observer))?;
                 let (forest, masses) = (Forest::new(&space), start::weigh(&setup, &space, ranks, observer)?);
                 (
                     space,

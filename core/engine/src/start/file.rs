@@ -10,6 +10,7 @@ use apus_config::Config;
 use apus_host::Field;
 use apus_io::{InitialConditions, MetadataGroup, Number};
 use apus_ranks::Ranks;
+use rayon::prelude::*;
 
 use super::chunk::{Chunk, ENERGY_DATASET, initial_energy, is_thermal};
 use super::conventions::{self, Conversion, LENGTH, MASS};
@@ -127,7 +128,7 @@ impl File {
 
     /// Collective.
     pub fn read(
-        &mut self,
+        &self,
         setup: &Setup,
         ranks: &Ranks,
         observer: &mut dyn Observer,
@@ -139,7 +140,8 @@ impl File {
             self.note_assumptions(setup, loaded, &inputs, observer);
             let lengths =
                 SMOOTHING_LENGTH_DATASETS.into_iter().find(|dataset| self.reader.has(kind, dataset));
-            for rows in super::share(loaded.count, ranks) {
+            // HDF5 reads one chunk at a time, while the other threads convert theirs.
+            let read = |rows: Range<u64>| -> Result<Table> {
                 let mut table = self.chunk(setup, loaded, &numbering, rows.clone())?.to_table(setup)?;
                 let mut part = Part { file: self, kind, rows, table: &mut table };
                 if let Some((gas, dataset)) = setup.gas_if(species).zip(lengths) {
@@ -147,8 +149,11 @@ impl File {
                     part.fill(dataset, &[gas.columns.smoothing_length], |h: f64| (h * factor) as f32)?;
                 }
                 inputs.iter().try_for_each(|input| part.fill_field(input))?;
-                keep(species, table);
-            }
+                Ok(table)
+            };
+            let tables: Vec<_> =
+                super::share(loaded.count, ranks).collect::<Vec<_>>().into_par_iter().map(read).collect();
+            tables.into_iter().try_for_each(|table| table.map(|table| keep(species, table)))?;
         }
         Ok(())
     }

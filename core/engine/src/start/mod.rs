@@ -86,14 +86,8 @@ impl Start {
         if setup.config.initial_conditions.generate_gas { chunk::check_invented_gas(setup) } else { Ok(()) }
     }
 
-    /// Reads this rank's share, and sorts all particles into blocks. Collective.
-    pub fn load(
-        self,
-        setup: &Setup,
-        present: &Present,
-        ranks: &Ranks,
-        observer: &mut dyn Observer,
-    ) -> Result<Space> {
+    /// Reads or generates this rank's share of the particles. Collective.
+    pub fn read(self, setup: &Setup, ranks: &Ranks, observer: &mut dyn Observer) -> Result<Vec<Particles>> {
         let mut holdings: Vec<Particles> = Vec::new();
         let mut keep = |species: Species, table: Table| {
             let mut holding = Particles::default();
@@ -101,13 +95,23 @@ impl Start {
             holdings.push(holding);
         };
         match self.supply {
-            Supply::File(mut file) => file.read(setup, ranks, observer, &mut keep)?,
+            Supply::File(file) => file.read(setup, ranks, observer, &mut keep)?,
             Supply::Generated(generator) => generator.generate(&setup.config, ranks, &mut |chunk| {
                 keep(chunk.species, chunk.to_table(setup)?);
                 Ok(())
             })?,
         }
-        let mut holdings = rearrange::apply(setup, ranks, holdings)?;
+        Ok(holdings)
+    }
+
+    /// Readies the particles that were read, and sorts those of all ranks into blocks. Collective.
+    pub fn arrange(
+        setup: &Setup,
+        holdings: Vec<Particles>,
+        ranks: &Ranks,
+        observer: &mut dyn Observer,
+    ) -> Result<Space> {
+        let (mut holdings, present) = (rearrange::apply(setup, ranks, holdings)?, &Present::new(setup, 0, 0));
         let [moved, guessed] = [0, 0].map(AtomicU64::new);
         holdings.par_iter_mut().try_for_each(|holding| {
             let mut tables = Species::ALL.into_iter().zip(holding).filter(|(_, table)| !table.is_empty());
