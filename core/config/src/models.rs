@@ -139,7 +139,10 @@ fn requested(reader: &mut Reader, kind: &str, entry: Option<usize>) -> Result<Op
         Value::Array(items) => items,
         single => vec![single],
     };
-    let names = items.iter().filter(|&item| item != NONE).map(|item| item.as_str().map(String::from));
+    let names = items
+        .iter()
+        .filter(|&item| item != NONE)
+        .map(|item| item.as_str().map(|name| own_name(reader.available, kind, name)));
     let names: Vec<_> = (names.collect::<Option<_>>()).ok_or_else(|| {
         reader.blame_entry(index, "must be a model's name in quotes, a list of them, true or false")
     })?;
@@ -156,6 +159,18 @@ fn requested(reader: &mut Reader, kind: &str, entry: Option<usize>) -> Result<Op
         return Ok(None);
     }
     Ok(Some(names))
+}
+
+/// The name of the model that SWIFT's configure script calls so; otherwise the name as given.
+fn own_name(available: &[ModelInfo], kind: &str, given: &str) -> String {
+    let plain = |name: &str| name.to_lowercase().replace('_', "-");
+    let (names, wanted) = (names_of(available, kind), plain(given));
+    if names.contains(&given) {
+        return given.into();
+    }
+    let listed = RULES.swift_models.iter().find(|(pattern, _)| fits(pattern, &format!("{kind}={wanted}")));
+    let alike = names.into_iter().find(|name| plain(name) == wanted);
+    alike.or(listed.map(|(_, name)| name.as_str())).unwrap_or(given).into()
 }
 
 fn names_of<'a>(available: &'a [ModelInfo], kind: &str) -> Vec<&'a str> {

@@ -17,6 +17,7 @@ pub(crate) struct Rules {
     pub bundles: Vec<Bundled>,
     pub implied_flags: BTreeMap<String, Vec<String>>,
     pub missing_flags: BTreeMap<String, String>,
+    pub swift_models: BTreeMap<String, String>,
     pub missing_models: BTreeMap<String, String>,
     pub swift_keys: SwiftKeys,
 }

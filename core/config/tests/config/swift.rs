@@ -144,6 +144,18 @@ fn a_repeated_flag_takes_its_last_value() {
 }
 
 #[test]
+fn models_go_by_the_names_of_swifts_configure_script_too() {
+    let offered = [("black-holes", "spin-jet"), ("feedback", "eagle-thermal"), ("chemistry", "gear")];
+    let available =
+        [super::models(), offered.map(|(kind, name)| super::model(kind, name, &[])).into()].concat();
+    let words = "a.yml -s --feedback --black-holes --model hydro=Gadget2 --model black-holes=SPIN_JET \
+                 --model feedback=EAGLE --model chemistry=GEAR_10";
+    let config = Input::parse(SWIFT, &flags(words)).unwrap().resolve(&available).unwrap();
+    let names: Vec<_> = config.models.iter().map(|model| model.name.as_str()).collect();
+    assert_eq!(names, ["gadget2", "ideal-gas", "gear", "eagle-thermal", "spin-jet"]);
+}
+
+#[test]
 fn an_unread_section_names_the_model_that_fits_it_best() {
     let reading = |key: &str| json!({"name": key.replace(':', "_"), "default": 1, "swift_key": key});
     let more = [
