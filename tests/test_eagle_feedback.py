@@ -127,7 +127,7 @@ def test_supernovae_of_type_ia_give_their_iron_and_energy(apus, delays, count):
 
 @pytest.mark.parametrize("chemistry", ["eagle", None])
 def test_every_supernova_gives_its_energy_once(apus, chemistry):
-    """Gas so heavy that every release heats it, and gently. Kernels of equal masses then get all the energy."""
+    """The rise is so low that every release heats, and the masses are equal, so nothing is left to chance."""
     gas = quiet_gas(6, SIDE) | {"Masses": np.full(432, 1e-2)}
     apus.write_ics(box=SIDE, gas=gas, stars=crowded_stars(3, 1e-4))
     config = feedback(chemistry=chemistry, **AT_ONCE | {"snii_sampled_delay": True}, heating_temperature=1e-3)

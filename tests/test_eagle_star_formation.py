@@ -32,7 +32,7 @@ def forming(*kinds, **keys):
 
 
 def write_clumps(apus, a=1, energies=(1.5, 3)):
-    """Physical densities from about 0.02 to 100 atoms per cm^3, with all kinds of energies and metallicities."""
+    """From about 0.02 to 100 atoms per physical cm^3, with all kinds of energies and metallicities."""
     x, rng, side = shaken_lattice(8), np.random.default_rng(1), 10 / a
     mass = ATOM_PER_CC * 1e3 / len(x) * 10 ** (2 * np.cos(2 * np.pi * x[:, 0]))
     metallicity = np.maximum(0.02 * np.sin(2 * np.pi * x[:, 1]), 0) ** 1.5
@@ -79,7 +79,7 @@ def test_gas_without_chemistry_follows_the_schmidt_law_above_the_overdensity(apu
         "star_forming_overdensity": 200,
     }
     gas = last_gas(apus, forming(**keys), 0.02)
-    # The baryons of the preset have a mean density of 1.89e-7 atoms per cm^3 today; no particle is near the cut.
+    # The preset's baryons have 1.89e-7 atoms per cm^3 today. Particles near the cut are left out.
     overdensity = gas["Densities"] / (1.89e-7 * ATOM_PER_CC)
     clear = np.abs(overdensity / 200 - 1) > 0.02
     gas = {name: values[clear] for name, values in gas.items()}
@@ -162,6 +162,23 @@ def test_gas_that_has_stopped_forming_stars_shows_when(apus):
 def test_bad_keys_are_refused(apus, keys, words):
     apus.write_ics(box=10, gas=quiet_gas(4, 10))
     assert words in apus.error([*forming(**keys), steps(1, 1e-9)])
+
+
+@pytest.mark.parametrize(("forms", "explodes"), [("gear", "eagle-thermal"), ("eagle", "gear")])
+def test_either_model_works_beside_those_of_gear(apus, forms, explodes):
+    x = shaken_lattice(6)
+    apus.write_ics(box=1, gas=gas(x, mass=100 * ATOM_PER_CC / len(x), energy=1, velocity=0.5 - x))
+    physics = {"chemistry": "gear", "star-formation": forms, "feedback": explodes}
+    models = {"eagle": {"star_formation_law": "SchmidtLaw", "star_formation_efficiency": 0.05}}
+    models = (
+        {"eagle-thermal": {"yields": "simple", "heating_temperature": 1e5}} if forms == "gear" else models
+    )
+    results = apus.run([GALACTIC, PERIODIC_GAS, {"physics": physics, "models": models}, steps(8, 0.016)])
+    left, stars = doubles(results.last.gas)["Masses"], doubles(results.last.stars)
+    formed = stars["BirthMasses" if forms == "gear" else "InitialMasses"].sum()
+    assert 0.5 * formed < stars["Masses"].sum() < 0.999 * formed
+    assert left.sum() + stars["Masses"].sum() == pytest.approx(100 * ATOM_PER_CC, rel=1e-6)
+    assert results.last.gas["InternalEnergies"].max() > 100
 
 
 @pytest.mark.parametrize("model", ["eagle-thermal", "eagle-kinetic"])

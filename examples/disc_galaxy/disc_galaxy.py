@@ -1,5 +1,5 @@
-"""A gas disc in a fixed halo that cools, forms stars and feels their supernovae, against the Kennicutt-Schmidt
-law. There are resolution^3 gas particles."""
+"""A gas disc in a fixed halo that cools, forms stars and feels their supernovae, against the
+Kennicutt-Schmidt law. There are resolution^3 gas particles."""
 
 import numpy as np
 from scipy.special import gammaincinv, i0, i1, k0, k1

@@ -1,4 +1,4 @@
-"""A star particle with one supernova, against Sedov's solution. There are about resolution^3 gas particles."""
+"""A star particle with one supernova, against Sedov's solution. There are about resolution^3 particles."""
 
 import numpy as np
 
