@@ -1,5 +1,6 @@
 """Chemistry, tracers, entropy floors and Quick-Lyman-alpha, alone and together."""
 
+import h5py
 import numpy as np
 import pytest
 
@@ -145,6 +146,7 @@ def test_all_models_together_keep_the_bits_across_ranks_and_a_restart(apus, mpi_
         time.max_step = 0.05
         snapshots.scale_factors = [0.11, 0.15]
         power_spectra = { cells_per_side = 16, spectra = ["pressure-pressure"] }
+        fof.min_group_size = 4
         initial_conditions.generate = { box_size = 4, particles_per_side = 12 }
         models.eagle = { initial_metallicity = 0.004, jeans_floor_overdensity = 1.5 }
         models.equilibrium = { hydrogen_reionization_heat = "2 eV", helium_reionization_heat = "2 eV" }
@@ -159,6 +161,8 @@ def test_all_models_together_keep_the_bits_across_ranks_and_a_restart(apus, mpi_
     """
     whole = apus.run(config, "--threads=2")
     assert 0 < 12**3 - len(whole.last.gas["Masses"]) < 800
+    with h5py.File(max(whole.folder.glob("fof_*.hdf5"))) as catalogue:
+        assert catalogue["Header"].attrs["LinkingLength"] == pytest.approx([0.2 * 4 / 12], rel=1e-4)
     job = Job(apus, [config, AT_END])
     job.run("--threads=1", "--steps=6", launcher=mpirun(mpi_binary, 3))
     assert_same_outputs(job.run("--threads=1", "--restart"), whole)

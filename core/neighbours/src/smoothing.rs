@@ -53,6 +53,13 @@ pub struct Trial {
     trials: u32,
 }
 
+impl Trial {
+    /// Whether some trial so far had enough neighbours.
+    pub fn has_had_enough(&self) -> bool {
+        self.bracket[1].is_finite()
+    }
+}
+
 impl Smoothing {
     /// The search that starts from a guess.
     pub fn first_trial(&self, guess: f32) -> Trial {

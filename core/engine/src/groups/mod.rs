@@ -20,12 +20,16 @@ pub const ID_FIELD: &str = "fof_group_id";
 pub const ID_DATASET: &str = "FOFGroupIDs";
 pub const ID_HELP: &str = "The ID of the particle's friends-of-friends group.";
 
-/// The mean spacing of the lightest dark matter, were it to have all of a density; `None` if there is no dark
-/// matter. Each rank gives its own masses. Collective.
-pub fn mean_spacing(masses: impl Iterator<Item = f32>, density: f64, ranks: &Ranks) -> Option<f64> {
+/// The least positive mass; each rank gives its own. Collective.
+pub fn lightest(masses: impl Iterator<Item = f32>, ranks: &Ranks) -> Option<f32> {
     let own = masses.filter(|&mass| mass > 0.0).reduce(f32::min);
-    let lightest = ranks.all_gather(own.as_slice(), &mut || {}).into_iter().reduce(f32::min)?;
-    (density > 0.0).then(|| libm::cbrt(f64::from(lightest) / density))
+    ranks.all_gather(own.as_slice(), &mut || {}).into_iter().reduce(f32::min)
+}
+
+/// The mean spacing of the lightest dark matter, were it to have all of a density; `None` if there is no dark
+/// matter.
+pub fn mean_spacing(lightest: Option<f32>, density: f64) -> Option<f64> {
+    lightest.filter(|_| density > 0.0).map(|mass| libm::cbrt(f64::from(mass) / density))
 }
 
 /// What the settings mean in a box. `remedy` says how to give the linking length itself.

@@ -95,7 +95,8 @@ impl Snapshot {
             self.reader.read(Species::DarkMatter, "Masses", 1, rows, &mut masses)?;
             least.extend(masses.iter().copied().filter(|&mass| mass > 0.0).reduce(f32::min));
         }
-        let spacing = super::mean_spacing(least.into_iter(), density * factor.unwrap_or(1.0), ranks);
+        let spacing =
+            super::mean_spacing(super::lightest(least.into_iter(), ranks), density * factor.unwrap_or(1.0));
         let rules = super::rules(given, spacing, self.period, "--linking-length")?;
         super::check_linking(&rules, counts, "--link").map(|()| rules)
     }

@@ -13,26 +13,32 @@ use rayon::prelude::*;
 use crate::error::refuse;
 use crate::output::{Labels, Outlook};
 use crate::setup::Setup;
+use crate::simulation::State;
 use crate::space::Space;
 use crate::{Observer, Result};
 
-/// What the settings mean in a run. Collective.
-pub fn rules(given: &Fof, setup: &Setup, space: &Space, ranks: &Ranks) -> Result<Rules> {
+/// Collective.
+pub fn lightest_dark_matter(setup: &Setup, space: &Space, ranks: &Ranks) -> Option<f32> {
+    let masses = |&block: &u32| match space.read(block).table(Species::DarkMatter) {
+        table if table.is_empty() => Vec::new(),
+        table => table.get::<f32>(setup.columns(Species::DarkMatter).mass).to_vec(),
+    };
+    super::lightest(space.mine.iter().flat_map(masses), ranks)
+}
+
+/// What the settings mean in a run.
+pub fn rules(given: &Fof, setup: &Setup, state: &State) -> Result<Rules> {
     let density = setup.clock.cosmology.as_ref().map_or(0.0, |cosmology| {
         let parameters = cosmology.parameters();
         let baryons = if setup.gas.is_some() { 0.0 } else { parameters.omega_b };
         (parameters.omega_cdm + baryons) * cosmology.critical_density_0()
     });
-    let masses = |&block: &u32| match space.read(block).table(Species::DarkMatter) {
-        table if table.is_empty() => Vec::new(),
-        table => table.get::<f32>(setup.columns(Species::DarkMatter).mass).to_vec(),
-    };
-    let spacing = super::mean_spacing(space.mine.iter().flat_map(masses), density, ranks);
+    let spacing = super::mean_spacing(state.lightest_dark_matter, density);
     super::rules(given, spacing, setup.period, "`fof.linking_length` (`FOF:absolute_linking_length`)")
 }
 
-/// Refuses a search that cannot work, or whose catalogues cannot be written. Collective.
-pub fn check(setup: &Setup, space: &Space, ranks: &Ranks) -> Result<()> {
+/// Refuses a search that cannot work, or whose catalogues cannot be written.
+pub fn check(setup: &Setup, state: &State) -> Result<()> {
     let Some(given) = &setup.config.fof else { return Ok(()) };
     let mut folders = Path::new(&given.base_name).ancestors().skip(1);
     if let Some(file) = folders.find(|folder| folder.is_file()) {
@@ -41,7 +47,7 @@ pub fn check(setup: &Setup, space: &Space, ranks: &Ranks) -> Result<()> {
             file.display()
         );
     }
-    let rules = rules(given, setup, space, ranks)?;
+    let rules = rules(given, setup, state)?;
     super::check_linking(&rules, setup.outline.counts, "`fof.linking_species` (`FOF:linking_types`)")
 }
 
@@ -85,7 +91,7 @@ pub fn particles(outlook: &Outlook<'_>) -> Result<Vec<Particle>> {
 
 /// The groups, with their members in the order of [`particles`]. Collective.
 pub fn find(outlook: &Outlook<'_>, given: &Fof) -> Result<(Rules, Groups)> {
-    let rules = rules(given, outlook.setup, outlook.space, outlook.ranks)?;
+    let rules = rules(given, outlook.setup, outlook.state)?;
     Ok((rules, apus_groups::find(&particles(outlook)?, &rules, outlook.ranks)))
 }
 

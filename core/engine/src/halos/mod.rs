@@ -183,5 +183,6 @@ fn add_densities(scene: &mut Scene, hubble_today: f64, particles: &[Particle], r
     let omega = scene.omega_cdm + if baryons == [0] { scene.omega_baryon } else { 0.0 };
     let masses = of(Species::DarkMatter).map(|particle| particle.mass);
     scene.mean_spacing =
-        crate::groups::mean_spacing(masses, omega * critical(hubble_today), ranks).unwrap_or(0.0);
+        crate::groups::mean_spacing(crate::groups::lightest(masses, ranks), omega * critical(hubble_today))
+            .unwrap_or(0.0);
 }

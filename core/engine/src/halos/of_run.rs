@@ -5,24 +5,23 @@ use apus_abi::halos::{Particle, Scene};
 use apus_cells::Table;
 use apus_config::Halos;
 use apus_groups::Rules;
-use apus_ranks::Ranks;
 use rayon::prelude::*;
 
 use super::Occasion;
 use crate::error::refuse;
 use crate::output::{Labels, Outlook};
 use crate::setup::Setup;
-use crate::space::Space;
+use crate::simulation::State;
 use crate::space::motion::triples;
 use crate::{Observer, Result, groups};
 
 /// Collective.
-fn rules(given: &Halos, setup: &Setup, space: &Space, ranks: &Ranks) -> Result<Rules> {
-    groups::of_run::rules(&super::group_settings(given), setup, space, ranks)
+fn rules(given: &Halos, setup: &Setup, state: &State) -> Result<Rules> {
+    groups::of_run::rules(&super::group_settings(given), setup, state)
 }
 
-/// Refuses a search that cannot work, or whose catalogues cannot be written. Collective.
-pub fn check(setup: &Setup, space: &Space, ranks: &Ranks) -> Result<()> {
+/// Refuses a search that cannot work, or whose catalogues cannot be written.
+pub fn check(setup: &Setup, state: &State) -> Result<()> {
     let Some(given) = &setup.config.halos else { return Ok(()) };
     if setup.gravity.is_none() || !setup.species.contains(&Species::DarkMatter) {
         refuse!("finding haloes needs dark matter and self-gravity; add them, or take the halo finder out");
@@ -37,7 +36,7 @@ pub fn check(setup: &Setup, space: &Space, ranks: &Ranks) -> Result<()> {
             file.display()
         );
     }
-    rules(given, setup, space, ranks).map(drop)
+    rules(given, setup, state).map(drop)
 }
 
 /// Adds the particles of a frame, as a snapshot would show them.
@@ -76,7 +75,7 @@ pub fn write(outlook: &Outlook<'_>, number: u32, observer: &mut dyn Observer) ->
     let blocks = space.mine.par_iter().map(of_block).collect::<Result<Vec<_>>>()?;
     let particles: Vec<_> = blocks.into_iter().flatten().collect();
 
-    let (rules, a) = (rules(given, setup, space, ranks)?, present.epoch.scale_factor);
+    let (rules, a) = (rules(given, setup, outlook.state)?, present.epoch.scale_factor);
     let softening = setup.config.gravity.as_ref().and_then(|gravity| gravity.softenings.dark_matter);
     let mut scene = Scene {
         number,

@@ -59,6 +59,11 @@ pub fn energy_at_temperature(config: &Config, hydro: &Hydro, temperature: f64) -
     config.constants.boltzmann / config.constants.proton_mass * temperature / ((hydro.gamma - 1.0) * weight)
 }
 
+/// The electrons' share, by number, of the particles of ionised hydrogen, of mass fraction `x`, and helium.
+pub fn electron_share(x: f64) -> f64 {
+    (2.0 + 2.0 * x) / (3.0 + 5.0 * x)
+}
+
 impl Gas {
     pub(super) fn new(
         config: &Config,

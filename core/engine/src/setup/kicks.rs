@@ -85,6 +85,9 @@ impl KickColumns {
             if is_heated(models, species) { &[Stage::ToEnergy, Stage::FromEnergy][..] } else { &[] };
         let stages = stages.into_iter().chain(conversions.iter().copied());
         let closing = stages.map(program).fold(kick.clone().reading([columns.mass]), Transfer::running);
+        // These do not run in every step.
+        let occasional = [Stage::Event, Stage::TimeStep].into_iter().chain(conversions.iter().copied());
+        let closing = closing.reading(occasional.flat_map(|stage| program(stage).writes.iter().copied()));
         let gas = gas.filter(|_| species == Species::Gas);
         let anchoring = gas.map_or_else(Transfer::default, |Gas { columns: own, anchors, .. }| {
             let present = Transfer::default().reading(anchors.iter().map(|anchor| anchor.0));

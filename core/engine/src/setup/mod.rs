@@ -22,7 +22,7 @@ use apus_lanes::InstructionSet;
 use serde::{Deserialize, Serialize};
 
 pub use self::fields::{Columns, GasColumns};
-pub use self::gas::{Gas, Pass, energy_at_temperature};
+pub use self::gas::{Gas, Pass, electron_share, energy_at_temperature};
 pub use self::gravity::{Gravity, LongRange};
 pub use self::kicks::{KickColumns, Transfer, is_heated};
 pub use self::neutrinos::{Neutrinos, linear_response};

@@ -2,6 +2,7 @@
 
 use apus_abi::Dimensions;
 use apus_abi::declarations::{Element, Species};
+use apus_abi::plan::Stage;
 use apus_abi::populations::{Over, TotalInfo};
 use apus_cells::{Column, Table};
 use apus_host::Models;
@@ -98,14 +99,21 @@ impl Totals {
         }
         let is_whole = info.over == Over::All;
         let field = models.layout(info.species).field(&info.field).filter(|field| {
-            let is_filled = field.info.kept || (!is_whole && field.owner.is_some());
+            let (column, program) = (field.columns[0], |stage| models.program(info.species, stage));
+            // A block's sums stand until its next kick, while predicted values move on.
+            let is_predicted = info.species == Species::Gas
+                && (program(Stage::Predict).writes.contains(&column) || info.field == "smoothing_length");
+            let is_filled = match is_whole {
+                true => field.info.kept && !is_predicted,
+                false => field.info.kept || program(Stage::Birth).scratch.contains(&column),
+            };
             is_filled
                 && field.info.components == 1
                 && matches!(field.info.element, Element::F32 | Element::F64)
         });
         let Some(field) = field else {
             refuse!(
-                "{log} sums the {} field `{}`, which must exist, be one real number, and be kept for a total over all; correct the model",
+                "{log} sums the {} field `{}`, which must be one real number: kept and not predicted for a total over all, kept or filled at Birth for others; correct the model",
                 info.species.name(),
                 info.field
             )

@@ -46,6 +46,8 @@ pub(crate) struct State {
     /// The updates of all steps.
     pub updates: u64,
     pub masses: Masses,
+    /// The least such mass at the start, which sets linking lengths. Gas may turn into lighter dark matter.
+    pub lightest_dark_matter: Option<f32>,
     /// For the models' logs.
     pub sums_so_far: StepSums,
 }
@@ -98,10 +100,12 @@ impl<'a> Simulation<'a> {
                 let space =
                     profile.time_all("first tree", || Start::arrange(&setup, holdings, ranks, observer))?;
                 let (forest, masses) = (Forest::new(&space), start::weigh(&setup, &space, ranks, observer)?);
+                let lightest_dark_matter = groups::of_run::lightest_dark_matter(&setup, &space, ranks);
                 (
                     space,
                     forest,
                     State {
+                        lightest_dark_matter,
                         steps: 0,
                         tick: 0,
                         mesh_bin: 0,
@@ -122,8 +126,8 @@ impl<'a> Simulation<'a> {
         };
         let gas = Species::Gas.index();
         setup.initial_gas_mass.get_or_init(|| state.masses.0[gas] / setup.outline.counts[gas].max(1) as f64);
-        groups::of_run::check(&setup, &space, ranks)?;
-        crate::halos::of_run::check(&setup, &space, ranks)?;
+        groups::of_run::check(&setup, &state)?;
+        crate::halos::of_run::check(&setup, &state)?;
         let (next_balance, workspaces) =
             (state.updates + space.summaries.read().root().count(), PerThread::default());
         Ok(Self {

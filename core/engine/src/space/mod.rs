@@ -21,7 +21,7 @@ use rayon::prelude::*;
 use self::owners::Meter;
 pub use self::owners::assign;
 pub use self::rebuild::{Rebuild, in_block_order, open_box};
-pub use self::split::{derived_id, split_heavy_gas};
+pub use self::split::{derived_id, keep_part, split_heavy_gas};
 pub use self::summary::{Summary, surveyed_bounds};
 use crate::Result;
 use crate::setup::Setup;

@@ -3,6 +3,7 @@
 use apus_abi::calls::Epoch;
 use apus_abi::declarations::{Element, Species};
 use apus_cells::Table;
+use apus_host::Layout;
 use apus_sdk::random::{self, Process};
 use rayon::prelude::*;
 
@@ -69,16 +70,8 @@ fn divide(
     rows @ [original, copy]: [usize; 2],
 ) {
     let (columns, layout) = (setup.columns(Species::Gas), setup.layout(Species::Gas));
-    for field in layout.fields.iter().filter(|field| field.info.kept && field.info.extensive) {
-        for (&column, row) in field.columns.iter().flat_map(|column| rows.map(|row| (column, row))) {
-            match field.info.element {
-                Element::F32 => table.get_mut::<f32>(column)[row] *= 0.5,
-                Element::F64 => table.get_mut::<f64>(column)[row] *= 0.5,
-                // The copy takes the smaller half of an odd count.
-                _ => halve_count(table, column, field.info.element, row, row == copy),
-            }
-        }
-    }
+    keep_part(layout, table, original, [0.0, 0.5]);
+    keep_part(layout, table, copy, [0.5, 1.0]);
 
     // Both halves enter the data stream at their next update.
     for &credit in layout.columns("stream_credit") {
@@ -117,18 +110,27 @@ fn divide(
     }
 }
 
-fn halve_count(table: &mut Table, column: apus_cells::Column, element: Element, row: usize, smaller: bool) {
-    macro_rules! halve {
-        ($type:ty) => {{
-            let count = &mut table.get_mut::<$type>(column)[row];
-            *count = if smaller { *count / 2 } else { *count - *count / 2 };
-        }};
-    }
-    match element {
-        Element::U8 => halve!(u8),
-        Element::I32 => halve!(i32),
-        Element::U32 => halve!(u32),
-        Element::I64 => halve!(i64),
-        _ => halve!(u64),
+/// Leaves a row with the part between two fractions of each extensive field. Parts of a count add up to it.
+pub fn keep_part(layout: &Layout, table: &mut Table, row: usize, [from, to]: [f64; 2]) {
+    for field in layout.fields.iter().filter(|field| field.info.kept && field.info.extensive) {
+        for &column in &field.columns {
+            macro_rules! keep {
+                ($type:ty, $part:expr) => {{
+                    let amount = &mut table.get_mut::<$type>(column)[row];
+                    *amount = $part(*amount as f64) as $type;
+                }};
+            }
+            let (of_real, of_count) =
+                (|all: f64| all * (to - from), |all: f64| (all * to).round() - (all * from).round());
+            match field.info.element {
+                Element::F32 => keep!(f32, of_real),
+                Element::F64 => table.get_mut::<f64>(column)[row] *= to - from,
+                Element::U8 => keep!(u8, of_count),
+                Element::I32 => keep!(i32, of_count),
+                Element::U32 => keep!(u32, of_count),
+                Element::I64 => keep!(i64, of_count),
+                Element::U64 => keep!(u64, of_count),
+            }
+        }
     }
 }

@@ -1,17 +1,17 @@
 //! Active particles that make, or turn into, those of another species.
 
-use apus_abi::declarations::{Element, Species};
+use apus_abi::declarations::Species;
 use apus_abi::plan::Stage;
 use apus_abi::populations::Brood;
 use apus_cells::{Column, Table};
-use apus_host::{Birth, Layout};
+use apus_host::Birth;
 use apus_sdk::random::Process;
 
 use super::Step;
 use crate::Result;
 use crate::setup::{StepSums, Transfer};
-use crate::space::derived_id;
-use crate::space::motion::fill_by_bin;
+use crate::space::motion::{fill_by_bin, triples};
+use crate::space::{derived_id, keep_part};
 
 const IDENTITY: Process = Process::named("birth: identity");
 
@@ -30,6 +30,10 @@ impl Step<'_> {
         frame.get_mut(columns.bin).copy_from_slice(ended_bins);
         frame.pad(&[columns.bin]);
         fill_by_bin(frame, columns.bin, columns.step_length, |bin| self.before.bin(bin).elapsed.time);
+        let may_move = transfer.writes.contains(&columns.position[0]);
+        let positions =
+            |frame: &Table| may_move.then(|| triples::<f64>(frame, columns.position).collect::<Vec<_>>());
+        let before = positions(frame);
         self.run_hooks(species, Stage::Birth, frame)?;
 
         // Once there are children, the frame takes the rest of its particles too.
@@ -53,7 +57,7 @@ impl Step<'_> {
                 if brood.share == 1.0 {
                     frame.get_mut::<u8>(is_gone)[brood.row as usize] = 1;
                 } else {
-                    scale_amounts(layout, frame, brood.row as usize, 1.0 - f64::from(brood.share));
+                    keep_part(layout, frame, brood.row as usize, [brood.share.into(), 1.0]);
                 }
             }
             self.change(block, |changes| {
@@ -82,8 +86,10 @@ impl Step<'_> {
             rows,
             if rest.is_empty() { &transfer.writes } else { &all_but_bin },
         );
-        if species == Species::Gas && transfer.writes.contains(&columns.position[0]) {
+        if positions(frame) != before {
             contents.measure(setup, self.before);
+            drop(contents);
+            self.change(block, |changes| changes.is_reshaped = true);
         }
         Ok(())
     }
@@ -101,7 +107,9 @@ impl Step<'_> {
             children.unpack(0, &parents.pack(None, &[from]), &[to]);
         }
         for (row, &(brood, order)) in each.iter().enumerate() {
-            scale_amounts(layout, &mut children, row, f64::from(brood.share) / f64::from(brood.count));
+            let ends = [order, order + 1]
+                .map(|end| f64::from(brood.share) * f64::from(end) / f64::from(brood.count));
+            keep_part(layout, &mut children, row, ends);
             if order > 0 || brood.share < 1.0 {
                 let id = &mut children.get_mut::<u64>(columns.id)[row];
                 *id = derived_id(epoch, *id, identity.with(order.into()));
@@ -118,21 +126,5 @@ impl Step<'_> {
         outcome.map_err(|fault| setup.blame(birth.child, &children, self.before, fault))?;
         self.choose_bins(birth.child, &mut children)?;
         Ok(children)
-    }
-}
-
-/// Multiplies the real, extensive fields of one row.
-fn scale_amounts(layout: &Layout, frame: &mut Table, row: usize, factor: f64) {
-    for field in layout.fields.iter().filter(|field| field.info.kept && field.info.extensive) {
-        for &column in &field.columns {
-            match field.info.element {
-                Element::F32 => {
-                    let amount = &mut frame.get_mut::<f32>(column)[row];
-                    *amount = (f64::from(*amount) * factor) as f32;
-                }
-                Element::F64 => frame.get_mut::<f64>(column)[row] *= factor,
-                _ => {}
-            }
-        }
     }
 }

@@ -22,8 +22,8 @@ impl Step<'_> {
         for (species, rows) in
             Species::ALL.into_iter().zip(active.rows()).filter(|(_, rows)| !rows.is_empty())
         {
-            let (columns, transfer) = (self.setup.columns(species), self.setup.kick_columns(species));
-            let transfer = if self.setup.surveys(species) { &transfer.settling } else { &transfer.closing };
+            let (columns, transfer) =
+                (self.setup.columns(species), &self.setup.kick_columns(species).closing);
             frame.reshape(&self.setup.layout(species).frame, rows.len());
             frame.gather(self.space.read(active.block).table(species), rows, &transfer.reads);
             if species != Species::Gas {

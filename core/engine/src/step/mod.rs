@@ -226,7 +226,9 @@ impl<'a> Step<'a> {
         });
         crew.wait(&kicks.collect::<Vec<_>>())?;
         if !opens_at_once {
-            if converses || !self.setup.models.births.is_empty() {
+            if converses
+                || self.setup.species.iter().any(|&species| self.setup.kick_columns(species).birth.is_some())
+            {
                 self.expire_all(&[]);
                 self.follow_jumps(crew);
             }

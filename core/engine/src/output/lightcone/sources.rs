@@ -91,7 +91,7 @@ impl Source {
             let rest_energy = constants.electron_mass * constants.speed_of_light * constants.speed_of_light;
             let factor = constants.thomson_cross_section / rest_energy / sky.pixel_area();
             // P = (γ - 1) ρ u, of which the electrons of fully ionised gas have their share by number.
-            let share = (setup.gamma - 1.0) * (2.0 + 2.0 * x) / (3.0 + 5.0 * x);
+            let share = (setup.gamma - 1.0) * crate::setup::electron_share(x);
             is_smoothed = true;
             let amount = match of_gas("electron_pressure") {
                 Some(energy) => Amount::ComptonY { factor, mass, energy, density: of_gas("density") },

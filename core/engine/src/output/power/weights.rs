@@ -70,7 +70,7 @@ impl Electrons {
     /// For an ideal gas of fully ionised hydrogen, of mass fraction `x`, and helium.
     pub fn of_ionised_gas(units: &UnitSystem, box_side: f64, a: f64, gamma: f64, x: f64) -> Self {
         // P = (γ - 1) ρ u, of which the electrons have their share by number.
-        let share = (gamma - 1.0) * (2.0 + 2.0 * x) / (3.0 + 5.0 * x);
+        let share = (gamma - 1.0) * crate::setup::electron_share(x);
         Self { factor: share * Self::of_model(units, box_side, a, -3.0 * gamma).factor }
     }
 

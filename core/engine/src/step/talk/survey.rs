@@ -3,7 +3,7 @@
 use apus_abi::declarations::Species;
 use apus_abi::populations::{Contact, Place};
 use apus_cells::{Column, Table};
-use apus_host::{Conversation, Turns};
+use apus_host::{Conversation, Fault, Turns};
 use apus_lanes::GROUP;
 use apus_neighbours::{Group, Iteration, Region, Smoothing, Trial};
 use apus_tasks::Task;
@@ -225,6 +225,7 @@ impl<'s, 'a> Surveying<'s, 'a> {
             } else {
                 for group in members.chunks_mut(GROUP) {
                     let found = self.solve(group, workspace);
+                    self.check_trials(block, group)?;
                     self.show(block, found, workspace)?;
                 }
                 members.retain(|member| member.trial.iteration == Iteration::Open);
@@ -258,6 +259,24 @@ impl<'s, 'a> Surveying<'s, 'a> {
             }
         }
         found
+    }
+
+    /// Trials may run out for want of gas, but not amid it.
+    fn check_trials(self, block: u32, members: &[Surveyor]) -> Result<()> {
+        let is_lost =
+            |member: &&Surveyor| member.trial.iteration == Iteration::Failed && member.trial.has_had_enough();
+        let Some(lost) = members.iter().find(is_lost) else { return Ok(()) };
+        let message = format!(
+            "no smoothing length was found in {} trials; raise the tolerance of {}, or `hydro.max_smoothing_length_iterations`",
+            self.smoothing.max_trials, self.conversation.rounds[0].piece.name
+        );
+        let (step, species) = (self.step, self.conversation.species());
+        Err(step.setup.blame(
+            species,
+            step.space.read(block).table(species),
+            step.before,
+            Fault { row: lost.row as usize, message },
+        ))
     }
 
     /// Stars and black holes are few beside the gas, so those of the blocks nearby are tested one by one.
