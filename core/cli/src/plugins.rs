@@ -43,7 +43,7 @@ pub enum Command {
     },
     /// Write a crate with a new model, its test and the SDK into ./NAME
     New {
-        /// potential, cooling, eos, hydro, or a kind of your own
+        /// potential, cooling, eos, hydro, halo-finder, or a kind of your own
         kind: String,
         /// The name of the model, and of the crate
         name: String,

@@ -80,8 +80,7 @@ impl Thermal {
         setup.hook(Species::Gas, Stage::Initialise, Begin { least });
         setup.hook(Species::Gas, Stage::Predict, Predict { least });
         setup.hook(Species::Gas, Stage::Predict, Refresh(self.state.clone()));
-        setup.hook(Species::Gas, Stage::ToEnergy, Lend);
-        setup.hook(Species::Gas, Stage::FromEnergy, TakeBack);
+        apus_sph::lend_energy(setup);
         setup.hook(Species::Gas, Stage::Kick, Kick { least });
         setup.hook(Species::Gas, Stage::Synchronise, Synchronise);
         setup.hook(Species::Gas, Stage::Synchronise, Refresh(self.state.clone()));
@@ -182,48 +181,6 @@ impl Hook for Kick {
     fn apply<L: Lanes>(&self, now: &Now, gas: &mut Kicked<L>) {
         let floor = now.minimal_energy().max(self.least);
         kick(&mut gas.kicked_energy, &mut gas.energy_rate, gas.thermal_interval, floor.into());
-    }
-}
-
-struct Lend;
-
-#[derive(View)]
-struct Lent<L: Lanes> {
-    kicked_energy: Real<L>,
-    energy_rate: Real<L>,
-    #[write]
-    thermal_energy: Real<L>,
-    #[write]
-    thermal_energy_rate: Real<L>,
-}
-
-impl Hook for Lend {
-    type Fields<L: Lanes> = Lent<L>;
-
-    #[inline(always)]
-    fn apply<L: Lanes>(&self, _: &Now, gas: &mut Lent<L>) {
-        (gas.thermal_energy, gas.thermal_energy_rate) = (gas.kicked_energy, gas.energy_rate);
-    }
-}
-
-struct TakeBack;
-
-#[derive(View)]
-struct Returned<L: Lanes> {
-    thermal_energy: Real<L>,
-    thermal_energy_rate: Real<L>,
-    #[write]
-    kicked_energy: Real<L>,
-    #[write]
-    energy_rate: Real<L>,
-}
-
-impl Hook for TakeBack {
-    type Fields<L: Lanes> = Returned<L>;
-
-    #[inline(always)]
-    fn apply<L: Lanes>(&self, _: &Now, gas: &mut Returned<L>) {
-        (gas.kicked_energy, gas.energy_rate) = (gas.thermal_energy, gas.thermal_energy_rate);
     }
 }
 

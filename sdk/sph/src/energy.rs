@@ -21,14 +21,20 @@ pub fn install(setup: &mut Setup, law: &Law) {
         setup.hook(Species::Gas, Stage::Start, FromEntropy(energy));
     }
     setup.hook(Species::Gas, Stage::Predict, Predict(law.clone()));
-    setup.hook(Species::Gas, Stage::ToEnergy, Lend);
-    setup.hook(Species::Gas, Stage::FromEnergy, TakeBack);
+    lend_energy(setup);
     setup.hook(Species::Gas, Stage::Kick, Kick(law.clone()));
     setup.hook(Species::Gas, Stage::Synchronise, Synchronise);
     setup.hook(Species::Gas, Stage::Output, ReportEntropy(entropy));
 }
 
-/// The same, with the state that the equation of state gives at the smoothed density.
+/// Lets cooling and feedback work on the fields `kicked_energy` and `energy_rate`. [`install`](crate::install) does
+/// this; it is for a scheme that integrates the energy itself.
+pub fn lend_energy(setup: &mut Setup) {
+    setup.hook(Species::Gas, Stage::ToEnergy, Lend);
+    setup.hook(Species::Gas, Stage::FromEnergy, TakeBack);
+}
+
+/// The same as [`install`], with the state that the equation of state gives at the smoothed density.
 pub fn install_with_density(setup: &mut Setup, law: &Law) {
     install(setup, law);
     for stage in [Stage::Predict, Stage::Density, Stage::Synchronise] {

@@ -60,6 +60,7 @@ mod signal;
 pub mod viscosity;
 
 pub use encounter::{Approach, Encounter, Particle};
+pub use energy::lend_energy;
 pub use force::{Flavour, Terms, install};
 pub use formulation::Formulation;
 pub use pressure_energy::SmoothedPressure;

@@ -154,7 +154,7 @@ fn slopes(times: &[f64], totals: &[f64], bins: usize) -> (Vec<f64>, Vec<f64>) {
 }
 
 pub fn star_formation(job: &Job, page: &mut Html) -> Result<()> {
-    let path = job.folder.join(STAR_LOG);
+    let path = job.folder.join(&job.record.statistics_log).with_file_name(STAR_LOG);
     if !path.exists() {
         return Ok(());
     }

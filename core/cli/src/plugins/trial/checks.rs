@@ -203,8 +203,11 @@ pub fn cost(specimen: &Specimen<'_>) -> Verdict {
         let mut each = (bench.time_in_models() - before).as_secs_f64() / SIDE.pow(3) as f64;
         if each == 0.0 {
             let began = Instant::now();
-            let states =
-                specimen.gas_law(&bench, Scale::SAME)?.first().map_or(1, |series| series.values.len());
+            let Some(states) =
+                specimen.gas_law(&bench, Scale::SAME)?.first().map(|series| series.values.len())
+            else {
+                return Ok("not measured, since the bench runs none of its pieces in a step".into());
+            };
             (each, work) =
                 (began.elapsed().as_secs_f64() / states as f64, "its services, called for a lone particle");
         }
