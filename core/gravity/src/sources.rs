@@ -343,7 +343,7 @@ impl<'a> Sources<'a> {
             f32::from(is_leaf),
         ]));
         if scratch.details.len() < (source + 1) * stride {
-            scratch.details.resize(2 * (source + 1) * stride, Record::default());
+            scratch.details.resize((source + 1 + source / 8) * stride, Record::default());
         }
         let details: &mut [f32] = bytemuck::cast_slice_mut(&mut scratch.details[source * stride..][..stride]);
         details[..HEADER].copy_from_slice(&[low[0], low[1], low[2], radius]);

@@ -1,5 +1,7 @@
 //! Sorting the particles of a snapshot into the grid by which readers find regions.
 
+use std::ops::Range;
+
 use apus_abi::declarations::Species;
 use apus_cells::{Bounds, Table};
 use apus_io::{CellContents, CellGrid};
@@ -31,6 +33,9 @@ impl Piece {
     }
 }
 
+/// Ascending rows. Those of one cell mostly follow each other, so this takes far less than a list.
+type Runs = Box<[Range<u32>]>;
+
 pub struct CellIndex {
     pub grid: CellGrid,
     /// The box that the header gives.
@@ -38,7 +43,7 @@ pub struct CellIndex {
     /// The pieces of all ranks, in order.
     pub pieces: Vec<Piece>,
     /// Those of this rank, in order, with their rows.
-    mine: Vec<(Piece, Vec<u32>)>,
+    mine: Vec<(Piece, Runs)>,
 }
 
 /// The run's box; or without one, a cube about the origin that holds every particle. Collective.
@@ -83,8 +88,8 @@ fn pieces_of(
     block: u32,
     keeps: &impl Fn(Species, u64) -> bool,
     scratch: &mut Table,
-) -> Result<Vec<(Piece, Vec<u32>)>> {
-    let mut pieces: Vec<(Piece, Vec<u32>)> = Vec::new();
+) -> Result<Vec<(Piece, Runs)>> {
+    let mut pieces: Vec<(Piece, Runs)> = Vec::new();
     for (species, table) in
         outlook.space.read_predicted(block, outlook.setup, outlook.present, scratch)?.tables()
     {
@@ -94,17 +99,18 @@ fn pieces_of(
         let mut placed: Vec<_> = kept.map(|(&position, row)| (cell_of(grid, position), row)).collect();
         placed.sort_by_key(|&(cell, _)| cell);
         for members in placed.chunk_by(|a, b| a.0 == b.0) {
-            let rows: Vec<u32> = members.iter().map(|&(_, row)| row).collect();
-            let bounds = Bounds::around(rows.iter().map(|&row| positions[row as usize]));
+            let runs =
+                members.chunk_by(|a, b| a.1 + 1 == b.1).map(|run| run[0].1..run[0].1 + run.len() as u32);
+            let bounds = Bounds::around(members.iter().map(|&(_, row)| positions[row as usize]));
             pieces.push((
                 Piece {
                     species: species.index() as u32,
                     cell: members[0].0,
                     block,
-                    count: rows.len() as u32,
+                    count: members.len() as u32,
                     bounds,
                 },
-                rows,
+                runs.collect(),
             ));
         }
     }
@@ -164,10 +170,10 @@ impl CellIndex {
     }
 
     /// The rows of a piece, if it is this rank's.
-    pub fn rows(&self, piece: &Piece) -> Option<&[u32]> {
+    pub fn rows(&self, piece: &Piece) -> Option<Vec<u32>> {
         self.mine
             .binary_search_by_key(&piece.key(), |(piece, _)| piece.key())
             .ok()
-            .map(|index| &self.mine[index].1[..])
+            .map(|index| self.mine[index].1.iter().cloned().flatten().collect())
     }
 }

@@ -42,18 +42,19 @@ pub fn written_positions(outlook: &Outlook<'_>, species: Species, table: &Table)
     positions
 }
 
-fn interleave<T: Pod>(frame: &Table, columns: &[Column], bytes: &mut Vec<u8>) {
+fn interleave<const SIZE: usize, T: Pod>(frame: &Table, columns: &[Column], bytes: &mut Vec<u8>) {
     if let [column] = columns {
         return bytes.put_all::<u8>(bytemuck::cast_slice(frame.get::<T>(*column)));
     }
-    let mut values = vec![T::zeroed(); frame.len() * columns.len()];
+    let length = SIZE * frame.len() * columns.len();
+    bytes.put(length as u64);
+    let start = bytes.len();
+    bytes.resize(start + length, 0);
+    let (values, _) = bytes[start..].as_chunks_mut::<SIZE>();
     for (component, &column) in columns.iter().enumerate() {
-        values
-            .chunks_exact_mut(columns.len())
-            .zip(frame.get(column))
-            .for_each(|(row, &value)| row[component] = value);
+        let (from, _) = bytemuck::cast_slice::<T, u8>(frame.get(column)).as_chunks();
+        values.chunks_exact_mut(columns.len()).zip(from).for_each(|(row, &value)| row[component] = value);
     }
-    bytes.put_all::<u8>(bytemuck::cast_slice(&values));
 }
 
 /// Some datasets of a frame that [`Outlook::fill`] has filled, each with its components interleaved.
@@ -63,12 +64,15 @@ pub fn convert(setup: &Setup, species: Species, datasets: &[Dataset], frame: &mu
     {
         frame.get_mut::<f64>(column).iter_mut().for_each(|coordinate| *coordinate = coordinate.min(ceiling));
     }
-    let mut bytes = Vec::new();
+    let length = |Dataset { field, .. }: &Dataset| {
+        size_of::<u64>() + frame.len() * field.columns.len() * field.info.element.size()
+    };
+    let mut bytes = Vec::with_capacity(datasets.iter().map(length).sum());
     for Dataset { field, .. } in datasets {
         match field.info.element.size() {
-            1 => interleave::<u8>(frame, &field.columns, &mut bytes),
-            4 => interleave::<u32>(frame, &field.columns, &mut bytes),
-            _ => interleave::<u64>(frame, &field.columns, &mut bytes),
+            1 => interleave::<1, u8>(frame, &field.columns, &mut bytes),
+            4 => interleave::<4, u32>(frame, &field.columns, &mut bytes),
+            _ => interleave::<8, u64>(frame, &field.columns, &mut bytes),
         }
     }
     bytes

@@ -39,20 +39,20 @@ impl Sink {
     }
 }
 
-/// The converted bytes of those of some pieces that are this rank's.
+/// The converted bytes of each of those of some pieces that are this rank's.
 fn convert_own(
     outlook: &Outlook<'_>,
     index: &CellIndex,
     selection: &Selection,
     pieces: &[Piece],
-) -> Result<Vec<u8>> {
+) -> Result<Vec<Vec<u8>>> {
     let mine = pieces.par_iter().filter_map(|piece| Some((piece, index.rows(piece)?)));
     let converted = mine.map_init(Table::default, |frame, (piece, rows)| {
         let species = Species::ALL[piece.species as usize];
-        outlook.fill(piece.block, species, rows, frame)?;
+        outlook.fill(piece.block, species, &rows, frame)?;
         Ok(convert(outlook.setup, species, &selection.datasets[species.index()], frame))
     });
-    Ok(converted.collect::<Result<Vec<_>>>()?.concat())
+    converted.collect()
 }
 
 /// Converts the pieces a round at a time. The pool converts the next round while this thread stores the last.
@@ -61,9 +61,9 @@ fn in_rounds(
     index: &CellIndex,
     selection: &Selection,
     pieces: &[Piece],
-    mut store: impl FnMut(&[Piece], Vec<u8>) -> Result<()>,
+    mut store: impl FnMut(&[Piece], Vec<Vec<u8>>) -> Result<()>,
 ) -> Result<()> {
-    let mut ready: Option<(&[Piece], Vec<u8>)> = None;
+    let mut ready: Option<(&[Piece], Vec<Vec<u8>>)> = None;
     for pieces in rounds(pieces, |piece| piece.count) {
         let mut converted = Ok(Vec::new());
         rayon::in_place_scope(|scope| {
@@ -108,13 +108,19 @@ fn write_whole(
 ) -> Result<()> {
     let create = || Sink::new(selection, SnapshotWriter::create(path, info)?);
     let mut sink = outlook.ranks.is_root().then(create).transpose()?;
-    in_rounds(outlook, index, selection, &index.pieces, |pieces, bytes| {
-        let Some((received, sink)) = outlook.ranks.gather(bytes, &mut || {}).zip(sink.as_mut()) else {
+    in_rounds(outlook, index, selection, &index.pieces, |pieces, own| {
+        // The root's own pieces need no message, and so no further copy.
+        let message = if sink.is_some() { Vec::new() } else { own.concat() };
+        let Some((received, sink)) = outlook.ranks.gather(message, &mut || {}).zip(sink.as_mut()) else {
             return Ok(());
         };
-        let mut streams: Vec<_> = received.iter().map(|bytes| Take(bytes)).collect();
+        let (mut streams, mut own): (Vec<_>, _) =
+            (received.iter().map(|bytes| Take(bytes)).collect(), own.iter());
         pieces.iter().try_for_each(|piece| {
-            sink.append(piece, &mut streams[outlook.space.owners[piece.block as usize] as usize])
+            match outlook.space.is_mine(piece.block).then(|| own.next()).flatten() {
+                Some(bytes) => sink.append(piece, &mut Take(bytes)),
+                None => sink.append(piece, &mut streams[outlook.space.owners[piece.block as usize] as usize]),
+            }
         })
     })?;
     sink.map_or(Ok(()), |sink| Ok(sink.writer.finish(&index.grid)?))
@@ -133,9 +139,8 @@ fn write_part(
         selection,
         SnapshotWriter::create_part(path, info, Part { rank: ranks.rank(), ranks: ranks.size(), counts })?,
     )?;
-    in_rounds(outlook, index, selection, &pieces, |pieces, bytes| {
-        let mut stream = Take(&bytes);
-        pieces.iter().try_for_each(|piece| sink.append(piece, &mut stream))
+    in_rounds(outlook, index, selection, &pieces, |pieces, own| {
+        pieces.iter().zip(&own).try_for_each(|(piece, bytes)| sink.append(piece, &mut Take(bytes)))
     })?;
     let stretch = |piece: &Piece| Stretch {
         species: Species::ALL[piece.species as usize],

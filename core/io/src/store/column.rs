@@ -105,8 +105,12 @@ impl Column {
     }
 
     fn write_pending(&mut self) -> Result<()> {
-        let pending = std::mem::take(&mut self.pending);
-        self.write(&pending)
+        let mut pending = std::mem::take(&mut self.pending);
+        self.write(&pending)?;
+        pending.clear();
+        // The buffer serves the next block, if there is one.
+        self.pending = if self.rows_written < self.layout.rows { pending } else { Vec::new() };
+        Ok(())
     }
 
     fn write(&mut self, bytes: &[u8]) -> Result<()> {
