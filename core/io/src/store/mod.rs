@@ -8,6 +8,7 @@ mod precision;
 pub(crate) mod raw;
 mod staged;
 pub(crate) mod tree;
+mod writeback;
 
 pub(crate) use column::ColumnLayout;
 pub(crate) use mapping::Source;

@@ -7,6 +7,7 @@ use apus_abi::declarations::{Element, Species};
 use rayon::prelude::*;
 
 use super::column::{Column, ColumnLayout};
+use super::writeback::Writeback;
 use super::{Precision, Source, Staged, chunk, folder_of, group_name, raw, sync_folder_of, tree};
 use crate::number::is_real;
 use crate::{Attributes, Error, MetadataGroup, Number, Result};
@@ -42,6 +43,7 @@ pub(crate) struct OutputFile {
     scratch: Vec<u8>,
     /// The chunks that wait in all columns.
     waiting: usize,
+    writeback: Writeback,
 }
 
 impl OutputFile {
@@ -66,6 +68,7 @@ impl OutputFile {
             group: None,
             scratch: Vec::new(),
             waiting: 0,
+            writeback: Writeback::default(),
         })
     }
 
@@ -155,6 +158,9 @@ impl OutputFile {
 
     /// Appends whole rows of `given` values in native byte order.
     pub(crate) fn append(&mut self, id: FieldId, given: Element, bytes: &[u8]) -> Result<()> {
+        self.writeback
+            .add(bytes.len(), || self.staged.temporary())
+            .map_err(|cause| Error::unwritable(&self.path, &cause))?;
         let OpenField { species, name, factor, column, .. } = &mut self.fields[id.0];
         let refuse =
             |problem| Error::new(&self.path, format!("the {} field `{name}` {problem}", species.name()));
@@ -240,10 +246,12 @@ impl OutputFile {
     pub(crate) fn close(mut self) -> Result<Staged> {
         self.complete_fields()?;
         self.edit(hdf5::File::flush)?;
-        let Self { path, fields, file, staged, .. } = self;
+        let Self { path, fields, file, staged, mut writeback, .. } = self;
         drop(fields);
         file.close().map_err(|cause| Error::unwritable_hdf5(&path, &cause))?;
-        fs::File::open(staged.temporary())
+        writeback
+            .finish()
+            .and_then(|()| fs::File::open(staged.temporary()))
             .and_then(|file| file.sync_all())
             .map_err(|cause| Error::unwritable(&path, &cause))?;
         Ok(staged)

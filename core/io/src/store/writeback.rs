@@ -1,0 +1,34 @@
+//! Sending a file to the disk while more of it is being written, so that little is left for the last sync.
+
+use std::fs::File;
+use std::io;
+use std::path::PathBuf;
+use std::thread::{self, JoinHandle};
+
+/// A sync is begun after this many bytes, unless one is going on.
+const STRIDE: usize = 8 << 20;
+
+#[derive(Default)]
+pub(super) struct Writeback {
+    unsent: usize,
+    syncing: Option<JoinHandle<io::Result<()>>>,
+}
+
+impl Writeback {
+    /// Notes that a file has grown.
+    pub fn add(&mut self, bytes: usize, path: impl FnOnce() -> PathBuf) -> io::Result<()> {
+        self.unsent += bytes;
+        if self.unsent >= STRIDE && self.syncing.as_ref().is_none_or(JoinHandle::is_finished) {
+            self.finish()?;
+            let file = File::open(path())?;
+            // Without a thread the last sync does it all.
+            (self.unsent, self.syncing) = (0, thread::Builder::new().spawn(move || file.sync_data()).ok());
+        }
+        Ok(())
+    }
+
+    /// Waits for the sync that is going on. The system reports a failure once, so a later sync would miss it.
+    pub fn finish(&mut self) -> io::Result<()> {
+        self.syncing.take().map_or(Ok(()), |syncing| syncing.join().expect("a sync does not panic"))
+    }
+}
