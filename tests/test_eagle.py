@@ -5,6 +5,7 @@ import pytest
 
 from apus_kit import Results
 from cluster import AT_END, Job, assert_same_outputs, mpirun
+from cones import read_particles
 from test_flavours import FLAVOURS
 
 BOX = """
@@ -97,6 +98,32 @@ def test_swiftsimio_opens_the_box_before_and_after_its_first_stars(box):
     for group in (last.gas, last.stars, holes):
         for name in group.group_metadata.field_names:
             assert getattr(group, name) is not None, name
+
+
+def test_no_output_disturbs_the_run_or_minds_a_species_that_is_yet_to_come(box, apus):
+    outputs = """
+    stream.updates_per_record = 5
+    halos = {}
+    lines_of_sight = { along_z = 4, redshifts = [20, 5.5] }
+    power_spectra = { spectra = ["matter-matter", "starBH-pressure"], cells_per_side = 16 }
+
+    [lightcones.beam]
+    observer = [1, 1, 1]
+    direction = [1, 2, 3]
+    half_angle_degrees = 0.02
+    star_redshifts = [5.3, 5.5]
+    black_hole_redshifts = [5.3, 5.5]
+    """
+    found, alone = apus.run([BOX, outputs]), box[1]
+    for ours, theirs in zip(found.snapshots, alone.snapshots, strict=True):
+        for species in ("gas", "dark_matter", "stars", "black_holes"):
+            for name, values in getattr(theirs, species).items():
+                np.testing.assert_array_equal(getattr(ours, species)[name], values, err_msg=name)
+
+    # The beam passes through many images of the box, and so meets most particles.
+    for group, species in [("Stars", "stars"), ("BH", "black_holes")]:
+        seen = read_particles(found.folder, "beam", group)["ParticleIDs"]
+        assert np.isin(getattr(alone.last, species)["ParticleIDs"], seen).mean() > 0.5
 
 
 def test_spinning_holes_fit_the_box_too(apus):

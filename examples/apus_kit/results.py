@@ -85,7 +85,7 @@ class Results:
     @cached_property
     def snapshots(self) -> list[Snapshot]:
         paths = sorted(self.folder.glob("*_[0-9][0-9][0-9][0-9].hdf5"))
-        return [read_snapshot(path) for path in paths if not path.name.startswith("fof_")]
+        return [read_snapshot(path) for path in paths if not path.name.startswith(("fof_", "los_"))]
 
     @property
     def first(self) -> Snapshot:

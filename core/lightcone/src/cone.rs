@@ -2,6 +2,8 @@
 
 use crate::{History, dot};
 
+const AXES: [usize; 3] = [0, 1, 2];
+
 /// A piece of a particle's path.
 #[derive(Clone, Copy, Debug)]
 pub struct Segment {
@@ -16,7 +18,7 @@ impl Segment {
     pub fn drifted(&self, history: &History, progress: f64) -> [f64; 3] {
         let ([begin, end], [from, to]) = (self.progress.map(|at| history.drift.at(at)), self.ends);
         let share = if end > begin { (history.drift.at(progress) - begin) / (end - begin) } else { 1.0 };
-        [0, 1, 2].map(|axis| from[axis] + share * (to[axis] - from[axis]))
+        AXES.map(|axis| from[axis] + share * (to[axis] - from[axis]))
     }
 }
 
@@ -68,13 +70,12 @@ impl Cone {
         }
         let (mut low, mut high) = ([f64::INFINITY; 3], [f64::NEG_INFINITY; 3]);
         for end in segments.iter().flat_map(|segment| segment.ends) {
-            low = [0, 1, 2].map(|axis| low[axis].min(end[axis]));
-            high = [0, 1, 2].map(|axis| high[axis].max(end[axis]));
+            low = AXES.map(|axis| low[axis].min(end[axis]));
+            high = AXES.map(|axis| high[axis].max(end[axis]));
         }
-        let least_projection =
-            libm::cos(self.half_angle_degrees.to_radians()) * dot(self.direction, self.direction).sqrt();
+        let least_projection = libm::cos(self.half_angle_degrees.to_radians()) * length(self.direction);
         self.for_images([low, high], [inner, outer], |offset| {
-            let image = |position: [f64; 3]| [0, 1, 2].map(|axis| position[axis] + offset[axis]);
+            let image = |position: [f64; 3]| AXES.map(|axis| position[axis] + offset[axis]);
             let is_inside = |position, radius: f64| {
                 radius > 0.0 && dot(image(position), image(position)) < radius * radius
             };
@@ -84,11 +85,11 @@ impl Cone {
                 }
                 let progress = root(segment.progress, |at| {
                     let position = image(path(index, at));
-                    dot(position, position).sqrt() - history.radius.at(at)
+                    length(position) - history.radius.at(at)
                 });
                 let (position, radius) = (image(path(index, progress)), history.radius.at(progress));
                 let is_in_view = self.half_angle_degrees >= 180.0
-                    || dot(position, self.direction) >= least_projection * dot(position, position).sqrt();
+                    || dot(position, self.direction) >= least_projection * length(position);
                 if is_in_view && (nearest..=furthest).contains(&radius) {
                     let scale_factor = history.scale_factor(progress);
                     found.push(Crossing { segment: index, progress, scale_factor, radius, position });
@@ -98,40 +99,57 @@ impl Cone {
         found
     }
 
-    /// Gives the offset from the observer of each image of a box that may meet a shell.
+    /// Gives the offset from the observer of each image of a box that may meet the part of a shell that is in
+    /// view. Ranges of images are halved until they are single or out of sight, so a narrow beam is cheap.
     fn for_images(&self, [low, high]: [[f64; 3]; 2], shell: [f64; 2], mut visit: impl FnMut([f64; 3])) {
         // The margin keeps rounding, and so the choice of the box, from deciding a crossing.
         let [inner, outer] = [shell[0] * (1.0 - 1e-9), shell[1] * (1.0 + 1e-9)];
+        // A curved path may also stray from the box of its ends.
+        let leeway = 1e-6 * outer + 0.5 * length(AXES.map(|axis| high[axis] - low[axis]));
         let offset = |axis: usize, image: i64| image as f64 * self.period[axis] - self.observer[axis];
         let image_at = |axis: usize, shift: f64| (shift + self.observer[axis]) / self.period[axis];
-        let images = |axis: usize, reach: f64| match self.period[axis] {
+        let everything = AXES.map(|axis| match self.period[axis] {
             0.0 => [0, 0],
-            _ => [image_at(axis, -reach - high[axis]).ceil(), image_at(axis, reach - low[axis]).floor()]
+            _ => [image_at(axis, -outer - high[axis]).floor(), image_at(axis, outer - low[axis]).ceil()]
                 .map(|image| image as i64),
-        };
-        let squares = |axis: usize, image: i64| {
-            let (low, high) = (low[axis] + offset(axis, image), high[axis] + offset(axis, image));
-            [low.max(-high).max(0.0), high.max(-low)].map(|distance| distance * distance)
-        };
-        let ([first_i, last_i], [first_j, last_j]) = (images(0, outer), images(1, outer));
-        for (i, j) in (first_i..=last_i).flat_map(|i| (first_j..=last_j).map(move |j| (i, j))) {
-            let (x, y) = (squares(0, i), squares(1, j));
-            let (within, hollow) = (outer * outer - x[0] - y[0], inner * inner - x[1] - y[1]);
-            if within < 0.0 {
+        });
+        let mut ranges = vec![everything];
+        while let Some(range) = ranges.pop() {
+            let low = AXES.map(|axis| low[axis] + offset(axis, range[axis][0]));
+            let high = AXES.map(|axis| high[axis] + offset(axis, range[axis][1]));
+            let nearest = length(AXES.map(|axis| low[axis].max(-high[axis]).max(0.0)));
+            let furthest = length(AXES.map(|axis| high[axis].max(-low[axis])));
+            let centre = AXES.map(|axis| 0.5 * (low[axis] + high[axis]));
+            let radius = 0.5 * length(AXES.map(|axis| high[axis] - low[axis]));
+            if nearest > outer || furthest < inner || self.distance_from_view(centre) > radius + leeway {
                 continue;
             }
-            let [mut k, last] = images(2, within.sqrt());
-            while k <= last {
-                if squares(2, k)[1] >= hollow {
-                    visit([offset(0, i), offset(1, j), offset(2, k)]);
-                } else if self.period[2] > 0.0 {
-                    // Straight across the shell's hollow.
-                    k = k.max(image_at(2, hollow.sqrt() - high[2]).floor() as i64 - 1);
-                }
-                k += 1;
+            let counts = range.map(|[first, last]| last - first + 1);
+            let widest = AXES.into_iter().max_by_key(|&axis| counts[axis]).unwrap_or(0);
+            if counts[widest] == 1 {
+                visit(AXES.map(|axis| offset(axis, range[axis][0])));
+                continue;
             }
+            let (middle, mut halves) = (range[widest][0] + counts[widest] / 2, [range; 2]);
+            (halves[0][widest][0], halves[1][widest][1]) = (middle, middle - 1);
+            ranges.extend(halves);
         }
     }
+
+    /// A lower bound: r sin(φ − θ), for a point at an angle φ from the axis of a view of half-angle θ.
+    fn distance_from_view(&self, point: [f64; 3]) -> f64 {
+        if self.half_angle_degrees >= 180.0 {
+            return 0.0;
+        }
+        let (sine, cosine) = libm::sincos(self.half_angle_degrees.to_radians());
+        let along = dot(point, self.direction) / length(self.direction);
+        let across = (dot(point, point) - along * along).max(0.0).sqrt();
+        across * cosine - along * sine
+    }
+}
+
+fn length(vector: [f64; 3]) -> f64 {
+    dot(vector, vector).sqrt()
 }
 
 /// The zero of a rising, nearly straight function, by secants that stay within its interval.
@@ -170,9 +188,7 @@ mod tests {
                 for found in
                     cone.crossings(&history, [0.0, 9.0], &[segment], |_, at| segment.drifted(&history, at))
                 {
-                    assert!(
-                        (dot(found.position, found.position).sqrt() - radius(found.progress)).abs() < 1e-10
-                    );
+                    assert!((length(found.position) - radius(found.progress)).abs() < 1e-10);
                     count += 1;
                 }
             }
@@ -184,5 +200,38 @@ mod tests {
             let squares = along(0).flat_map(|x| along(1).flat_map(move |y| along(2).map(move |z| x + y + z)));
             assert_eq!(count, squares.filter(|&square| square < 36.0).count());
         }
+    }
+
+    #[test]
+    fn a_view_holds_what_the_whole_sky_has_within_its_angle() {
+        let radius = Curve::new(|progress| 25.0 * (1.0 - progress));
+        let history = History { scale_factors: [0.5, 1.0], drift: Curve::new(|at| at), radius };
+        let mut random = uniform(2);
+        for half_angle_degrees in [3.0, 20.0, 90.0, 150.0] {
+            let [observer, direction, from] = [0; 3].map(|_| AXES.map(|_| random() - 0.5));
+            let segment = Segment { progress: [0.0, 1.0], ends: [from, from.map(|x| x + 0.3 * random())] };
+            let seen = |half_angle_degrees| {
+                let cone = Cone { observer, period: [1.0, 0.7, 1.3], direction, half_angle_degrees };
+                let found =
+                    cone.crossings(&history, [2.0, 24.0], &[segment], |_, at| segment.drifted(&history, at));
+                found.iter().map(|crossing| crossing.position).collect::<Vec<_>>()
+            };
+            let mut expected = seen(180.0);
+            expected.retain(|&point| {
+                libm::acos(dot(point, direction) / (length(point) * length(direction))).to_degrees()
+                    <= half_angle_degrees
+            });
+            assert!(expected.len() > 20);
+            assert_eq!(seen(half_angle_degrees), expected);
+        }
+    }
+
+    #[test]
+    fn a_narrow_beam_visits_few_of_the_images_that_the_sky_has() {
+        let (observer, direction) = ([0.5; 3], [1.0, 2.0, 2.0]);
+        let cone = Cone { observer, period: [1.0; 3], direction, half_angle_degrees: 0.001 };
+        let mut visits = 0;
+        cone.for_images([[0.0; 3], [1.0; 3]], [2900.0, 3000.0], |_| visits += 1);
+        assert!((100..2000).contains(&visits), "{visits}");
     }
 }
