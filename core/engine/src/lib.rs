@@ -6,6 +6,7 @@
 mod error;
 mod groups;
 mod halos;
+mod heap;
 mod memory;
 mod observer;
 mod output;

@@ -1,6 +1,8 @@
 //! Loading libraries, and every call into one.
 #![allow(unsafe_code)]
 
+#[cfg(target_os = "linux")]
+mod pages;
 mod populations;
 
 use std::ffi::c_void;
@@ -17,6 +19,8 @@ use apus_abi::plan::{Plan, Request};
 use apus_abi::populations::Populations;
 use sha2::{Digest, Sha256};
 
+#[cfg(target_os = "linux")]
+pub(crate) use self::pages::release_pages;
 pub(crate) use self::populations::Mail;
 use crate::Error;
 
@@ -125,9 +129,14 @@ impl Library {
         self.path.as_ref().map_or("linked into apus".into(), |path| path.display().to_string())
     }
 
+    /// For the linked models, this program's.
+    fn file(&self) -> std::io::Result<PathBuf> {
+        self.path.clone().map_or_else(std::env::current_exe, Ok)
+    }
+
     /// The SHA-256 of the file; for the linked models, of this program's.
     pub fn hash(&self) -> String {
-        let bytes = self.path.clone().map_or_else(std::env::current_exe, Ok).and_then(std::fs::read);
+        let bytes = self.file().and_then(std::fs::read);
         bytes.map_or("unknown".into(), |bytes| format!("{:x}", Sha256::digest(bytes)))
     }
 

@@ -7,7 +7,7 @@ use crate::space::{Rebuild, assign, split_heavy_gas};
 use crate::step::{Forest, MeshStep, choose_mesh_bin, solve_mesh};
 use crate::time::{Present, timeline};
 use crate::wire::{Put, Take};
-use crate::{Observer, Result};
+use crate::{Observer, Result, heap};
 
 /// However far a block's particles have strayed, one update counts as no more wear than this.
 const MOST_WEAR: f64 = 4.0;
@@ -44,7 +44,9 @@ impl Simulation<'_> {
             split_heavy_gas(setup, &self.space, present);
             let (space, ranks, state) = (&self.space, self.ranks, &self.state);
             self.outputs.see_off(Outlook { setup, space, ranks, state, present, labels: &[] }, observer)?;
-            Rebuild { setup, present, ranks: self.ranks }.next(&mut self.space)
+            Rebuild { setup, present, ranks: self.ranks }.next(&mut self.space)?;
+            heap::trim(root.count() / self.ranks.size() as u64);
+            Result::Ok(())
         })?;
         (self.forest, self.state.wear, self.state.rebuilt) = (Forest::new(&self.space), 0.0, present.tick);
         Ok(true)

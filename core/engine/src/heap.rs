@@ -1,0 +1,17 @@
+//! Returning freed memory to the system.
+#![allow(unsafe_code)]
+
+/// With fewer particles on a rank, touching the pages again costs more than they are worth.
+const WORTHWHILE_PARTICLES: u64 = 1 << 20;
+
+/// glibc keeps a heap for each thread, each at the greatest size that it ever had. Rebuilds move blocks
+/// between them, so without this the resident size creeps up.
+pub fn trim(particles_on_rank: u64) {
+    if particles_on_rank >= WORTHWHILE_PARTICLES {
+        #[cfg(all(target_os = "linux", target_env = "gnu"))]
+        // SAFETY: any thread may call it at any time, and it touches only memory that is free.
+        unsafe {
+            libc::malloc_trim(0);
+        }
+    }
+}
