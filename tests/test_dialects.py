@@ -140,6 +140,22 @@ def test_ranks_read_the_same(apus, clean, mpi_binary, write):
     assert results.last.differences(clean.last) == []
 
 
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("repeats", [0, 1])
+@pytest.mark.parametrize("seam", [2**15, 35_000])
+def test_ids_that_rise_on_both_sides_of_a_seam_are_still_compared(apus, mpi_binary, seam, repeats, ranks):
+    """The seams are those between the chunks that are read, and between the shares of two ranks."""
+    ids = np.arange(1, 70_001)
+    ids[seam:] += 10**6
+    ids[seam] = seam + 1 - repeats
+    cold = particles(np.random.default_rng(1).random((len(ids), 3)), mass=1e-5)
+    path = write_hdf5(apus.folder / "ics", {1: cold | {"ParticleIDs": ids}}, BoxSize=1)
+    config = apus.write_config([*CLOUD, start_from(path), "physics.hydro = false"])
+    done = apus.command("check", config, launcher=mpirun(mpi_binary, ranks))
+    assert done.returncode == 0, done.stderr
+    assert (f"1 ParticleIDs repeat another, such as {seam}" in done.stderr) == bool(repeats)
+
+
 def test_ids_from_zero_are_kept(apus, clean):
     path = write_hdf5(apus.folder / "ics", numbered(cloud(), first=0), BoxSize=1)
     last = apus.run([*CLOUD, start_from(path)]).last

@@ -76,20 +76,48 @@ pub fn choose(
     Ok(fresh)
 }
 
-/// How many IDs repeat another, and the least of them. Neutrinos stay out of it, as their IDs are the seeds of
-/// their speeds. Collective.
+/// This rank's chunks of the IDs that must differ. Those of neutrinos need not: they are the seeds of speeds.
+fn chunks<'a>(types: &'a [Loaded], ranks: &'a Ranks) -> impl Iterator<Item = (Species, Range<u64>)> + 'a {
+    let distinct = types.iter().filter(|loaded| loaded.species != Species::Neutrinos);
+    distinct.flat_map(|loaded| super::share(loaded.count, ranks).map(|rows| (loaded.kind, rows)))
+}
+
+/// Whether each type's IDs rise, in a range of their own. Most files are so, and then need no sorting. Collective.
+fn are_in_order(reader: &InitialConditions, types: &[Loaded], ranks: &Ranks) -> bool {
+    let span = |ids: &mut Vec<u64>, (kind, rows)| {
+        // The search for repeats reports an error.
+        reader.read(kind, DATASET, 1, rows, ids).ok()?;
+        ids.is_sorted_by(|a, b| a < b).then(|| (kind, [ids[0], ids[ids.len() - 1]]))
+    };
+    let chunks: Vec<_> = chunks(types, ranks).collect();
+    let spans: Option<Vec<_>> = chunks.into_par_iter().map_init(Vec::new, span).collect();
+    let of_types = spans.and_then(|spans| {
+        let whole = |run: &[(Species, [u64; 2])]| {
+            run.is_sorted_by(|a, b| a.1[1] < b.1[0]).then(|| [run[0].1[0], run[run.len() - 1].1[1]])
+        };
+        spans.chunk_by(|a, b| a.0 == b.0).map(whole).collect()
+    });
+    // A rank out of order claims every ID twice.
+    let mut spans = ranks.all_gather(&of_types.unwrap_or(vec![[0, u64::MAX]; 2]), &mut || {});
+    spans.sort_unstable();
+    spans.is_sorted_by(|a, b| a[1] < b[0])
+}
+
+/// How many IDs repeat another, and the least of them. Collective.
 fn repeats(reader: &InitialConditions, types: &[Loaded], ranks: &Ranks) -> Result<Option<(u64, u64)>> {
-    let (mut outgoing, mut ids) = (vec![Vec::new(); ranks.size()], Vec::<u64>::new());
-    for loaded in types.iter().filter(|loaded| loaded.species != Species::Neutrinos) {
-        for rows in super::share(loaded.count, ranks) {
-            reader.read(loaded.kind, DATASET, 1, rows, &mut ids)?;
-            // Equal IDs meet on one rank. The factor, 2⁶⁴ over the golden ratio, spreads regular ones evenly.
-            let rank_of = |id: u64| (id.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32) as usize % ranks.size();
-            ids.iter().for_each(|&id| outgoing[rank_of(id)].put(id));
-        }
+    if are_in_order(reader, types, ranks) {
+        return Ok(None);
     }
-    let mut ids: Vec<u64> =
-        ranks.exchange(outgoing, &mut || {}).into_iter().flat_map(|bytes| values_of(&bytes)).collect();
+    let (mut outgoing, mut ids) = (vec![Vec::<u8>::new(); ranks.size()], Vec::<u64>::new());
+    for (kind, rows) in chunks(types, ranks) {
+        reader.read(kind, DATASET, 1, rows, &mut ids)?;
+        // Equal IDs meet on one rank. The factor, 2⁶⁴ over the golden ratio, spreads regular ones evenly.
+        let rank_of =
+            |id: u64| (((id.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32) * ranks.size() as u64) >> 32) as usize;
+        ids.iter().for_each(|&id| outgoing[rank_of(id)].put(id));
+    }
+    let mut ids = Vec::<u64>::new();
+    ranks.exchange(outgoing, &mut || {}).into_iter().for_each(|bytes| ids.extend(values_of::<u64>(&bytes)));
     ids.par_sort_unstable();
     let repeated = || ids.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0]);
     let own = repeated().next().map(|least| [repeated().count() as u64, least]);
