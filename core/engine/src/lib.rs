@@ -22,6 +22,7 @@ mod wire;
 pub use error::{Error, Result};
 pub use groups::of_file::SnapshotGroups;
 pub use halos::of_file::SnapshotHalos;
+pub use heap::keep_small_buffers;
 pub use observer::{Observer, Progress, Written};
 pub use output::SnapshotSpectra;
 pub use plan::{Options, Plan};
