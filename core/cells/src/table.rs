@@ -18,6 +18,11 @@ impl Column {
     pub fn size(self) -> usize {
         self.size as usize
     }
+
+    /// The size of one value of each of some columns.
+    pub fn row_bytes(columns: &[Self]) -> usize {
+        columns.iter().map(|column| column.size()).sum()
+    }
 }
 
 /// The columns of a table.
@@ -67,11 +72,11 @@ impl RowLayout {
 
 /// Some rows of some columns, one column after another with no padding: for moving, sending and saving.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Packet {
+pub struct Packet<Bytes = Vec<u8>> {
     /// The number of rows.
     pub rows: usize,
     /// Their values.
-    pub bytes: Vec<u8>,
+    pub bytes: Bytes,
 }
 
 /// Rows of particles. Each column is aligned, and padded to whole groups of 16 rows.
@@ -299,26 +304,30 @@ impl Table {
 
     /// Copies out some rows, in any order; all rows if `None`.
     pub fn pack(&self, rows: Option<&[u32]>, columns: &[Column]) -> Packet {
-        let count = rows.map_or(self.rows, <[u32]>::len);
-        let (mut bytes, mut start) =
-            (vec![0; count * columns.iter().map(|column| column.size()).sum::<usize>()], 0);
+        let Some(rows) = rows else {
+            let parts: Vec<_> = columns.iter().map(|&column| self.bytes(column)).collect();
+            return Packet { rows: self.rows, bytes: parts.concat() };
+        };
+        let mut bytes = vec![0; rows.len() * Column::row_bytes(columns)];
+        let mut rest = &mut bytes[..];
         for &column in columns {
-            let target = &mut bytes[start..][..count * column.size()];
-            start += target.len();
+            let target = rest.split_off_mut(..rows.len() * column.size()).unwrap_or_default();
             by_width!(column, T => {
                 let (values, slots) = (self.get::<T>(column), target.as_chunks_mut::<{ size_of::<T>() }>().0);
-                match rows {
-                    Some(rows) => slots.iter_mut().zip(rows).for_each(|(slot, &row)| *slot = values[row as usize].to_ne_bytes()),
-                    None => slots.copy_from_slice(cast_slice(values)),
-                }
+                slots.iter_mut().zip(rows).for_each(|(slot, &row)| *slot = values[row as usize].to_ne_bytes());
             });
         }
-        Packet { rows: count, bytes }
+        Packet { rows: rows.len(), bytes }
+    }
+
+    /// The bytes of a column, without its padding.
+    pub fn bytes(&self, column: Column) -> &[u8] {
+        &cast_slice(&self.lines)[self.span(column, self.rows)]
     }
 
     /// Copies in a packet of `columns`, from row `first` on. The padding is left as it was.
-    pub fn unpack(&mut self, first: usize, packet: &Packet, columns: &[Column]) {
-        let mut rest = &packet.bytes[..];
+    pub fn unpack(&mut self, first: usize, packet: &Packet<impl AsRef<[u8]>>, columns: &[Column]) {
+        let mut rest = packet.bytes.as_ref();
         for &column in columns {
             let (values, tail) = rest.split_at(packet.rows * column.size());
             let [target] = self.split_mut([column]);

@@ -94,6 +94,18 @@ impl CellTree {
         self.nodes.iter().map(|node| node.branch)
     }
 
+    /// For each node, in the same order, whether something holds of all the blocks beneath it.
+    pub fn wholly(&self, holds: impl Fn(u32) -> bool) -> Vec<bool> {
+        let mut all = vec![false; self.nodes.len()];
+        for (index, node) in self.nodes.iter().enumerate().rev() {
+            all[index] = match node.branch {
+                Branch::Block(block) => holds(block),
+                Branch::Halves(halves) => halves.iter().all(|&half| all[half as usize]),
+            };
+        }
+        all
+    }
+
     /// The cell of the whole tree.
     pub fn root(&self) -> Bounds {
         self.nodes[0].cell

@@ -1,6 +1,6 @@
 //! Plain data as bytes, for messages and checkpoints.
 
-use apus_cells::Packet;
+use apus_cells::{Column, Packet, Table};
 use bytemuck::Pod;
 
 use crate::{Error, Result};
@@ -11,6 +11,8 @@ pub trait Put {
     /// The length, then the values.
     fn put_all<T: Pod>(&mut self, values: &[T]);
     fn put_packet(&mut self, packet: &Packet);
+    /// All rows of some columns, as a packet.
+    fn put_columns(&mut self, table: &Table, columns: &[Column]);
 }
 
 impl Put for Vec<u8> {
@@ -26,6 +28,11 @@ impl Put for Vec<u8> {
     fn put_packet(&mut self, packet: &Packet) {
         self.put(packet.rows as u64);
         self.put_all(&packet.bytes);
+    }
+
+    fn put_columns(&mut self, table: &Table, columns: &[Column]) {
+        self.put([table.len() as u64, (table.len() * Column::row_bytes(columns)) as u64]);
+        columns.iter().for_each(|&column| self.extend_from_slice(table.bytes(column)));
     }
 }
 
@@ -58,8 +65,8 @@ impl<'a> Take<'a> {
         self.bytes(length as usize)
     }
 
-    pub fn packet(&mut self) -> Result<Packet> {
-        Ok(Packet { rows: self.one::<u64>()? as usize, bytes: self.all()? })
+    pub fn packet(&mut self) -> Result<Packet<&'a [u8]>> {
+        Ok(Packet { rows: self.one::<u64>()? as usize, bytes: self.bytes_in_place()? })
     }
 }
 

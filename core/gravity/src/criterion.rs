@@ -2,11 +2,11 @@
 
 use apus_lanes::{Index, Job, Lanes, Mask, Real, Vector, gather};
 
-use crate::Criterion;
 use crate::columns::{List, before};
 use crate::kernels::REACH;
 use crate::sinks::Cluster;
 use crate::sources::{LEAST_SUPPORT, Sources};
+use crate::{Branch, Criterion};
 
 /// The criterion's parameters, in local units.
 #[derive(Clone, Copy)]
@@ -203,6 +203,8 @@ pub(crate) struct Survey<'a, 'b> {
     pub rules: Rules,
     /// Of all the sinks.
     pub sink: Cluster,
+    /// The nodes of the top tree that need no look.
+    pub at_hand: &'a [bool],
     pub sources: &'a mut Sources<'b>,
     pub lists: &'a mut Lists,
 }
@@ -239,9 +241,10 @@ impl Job for Survey<'_, '_> {
             }
             pending.len = 0;
             for &source in opened.as_slice() {
-                match self.sources.block_of(source) {
-                    Some(block) => blocks.push(block),
-                    None => self.sources.open(&[source], pending),
+                match self.sources.top_node(source) {
+                    (node, _) if self.at_hand[node] => {}
+                    (_, Branch::Block(block)) => blocks.push(block as usize),
+                    (_, Branch::Children(_)) => self.sources.open(&[source], pending),
                 }
             }
             opened.len = 0;

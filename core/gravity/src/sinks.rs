@@ -9,7 +9,7 @@ use crate::block::Present;
 use crate::columns::{greater, lesser};
 use crate::partition::Span;
 use crate::sources::{Frame, LEAST_SUPPORT, ROUNDING};
-use crate::{BlockTree, Targets};
+use crate::{BlockTree, Summary, Targets};
 
 /// An active body, in local units.
 #[derive(Clone, Copy)]
@@ -58,6 +58,23 @@ impl Cluster {
             square = gap.mul_add(gap, square);
         }
         square
+    }
+
+    /// One that holds the cluster of any of a block's bodies, and needs none of them. The frame is the block's own.
+    pub fn over(block: &Summary, frame: &Frame, clock: f64, allowance: f32) -> Self {
+        let (extent, per_length) = (block.extent_after(clock - block.clock), frame.per_length as f32);
+        let [lower, upper] = [extent.lower, extent.upper].map(|corner| corner.map(|x| x * per_length));
+        let padding = 1e-4 * lower.iter().chain(&upper).map(|x| x.abs()).sum::<f32>() + 2.0 * LEAST_SUPPORT;
+        let half_sides: [f32; 3] = from_fn(|axis| 0.5 * (upper[axis] - lower[axis]) + padding);
+        Self {
+            centre: from_fn(|axis| 0.5 * (lower[axis] + upper[axis])),
+            radius: half_sides.iter().map(|half| half * half).sum::<f32>().sqrt(),
+            half_sides,
+            support: greater(block.node.support * per_length, LEAST_SUPPORT),
+            supports_are_equal: false,
+            weight: (block.node.weight * frame.per_mass) as f32,
+            allowance,
+        }
     }
 
     pub fn around(sinks: &[Sink]) -> Self {

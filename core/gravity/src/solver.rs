@@ -2,7 +2,7 @@
 
 use apus_lanes::InstructionSet;
 
-use crate::columns::power_of_two_below;
+use crate::columns::{lesser, power_of_two_below};
 use crate::criterion::{Rules, widest_sink};
 use crate::kernels::{MeshKernel, REACH};
 use crate::moments::MomentScratch;
@@ -13,6 +13,16 @@ use crate::sources::{Frame, Horizon, Scene, SourceScratch, Sources};
 use crate::tensors::with_order;
 use crate::walk::{Counts, Walk, WalkScratch};
 use crate::{Blocks, Bodies, Criterion, Error, Field, Settings, Summary, Targets, TopTree};
+
+/// Unless they are fewer than one in this many of its bodies, targets need about the same sources as their block.
+const SPARSE_TARGETS: usize = 16;
+
+/// What a walk takes as the bounds of its sinks.
+enum Extent {
+    OfTargets,
+    /// This spares collecting them, and so serves only a survey.
+    OfBlock,
+}
 
 /// One thread's scratch memory. No result depends on what it was used for before.
 #[derive(Default)]
@@ -67,27 +77,31 @@ impl Solver {
         workspace.walk.fields.clear();
         workspace.walk.fields.resize(targets.rows.len(), Field::default());
         if !targets.rows.is_empty() {
-            let walk = self.prepare(top, blocks, targets, clock, workspace);
+            let walk = self.prepare(top, blocks, targets, clock, Extent::OfTargets, workspace);
             with_order!(self.settings.order, P => walk.run::<P>());
         }
         &workspace.walk.fields
     }
 
-    /// In rising order, every block that [`solve`](Self::solve) may ask for with the same arguments, and
-    /// usually some more. It asks for the targets' block alone, so it tells a rank which others to fetch.
+    /// In rising order, every other block that [`solve`](Self::solve) may ask for with the same arguments, and
+    /// usually some more. It reads the targets' block alone, so it tells a rank which to fetch.
+    ///
+    /// `at_hand` marks the nodes of the top tree's topology whose blocks are all here. Those are left out.
     pub fn blocks_needed(
         &self,
         top: &TopTree,
         blocks: &dyn Blocks,
         targets: Targets,
         clock: f64,
+        at_hand: &[bool],
         workspace: &mut Workspace,
     ) -> Vec<usize> {
         if targets.rows.is_empty() {
             return Vec::new();
         }
-        let mut needed = self.prepare(top, blocks, targets, clock, workspace).survey();
-        needed.push(targets.block);
+        let fills_block = SPARSE_TARGETS * targets.rows.len() >= blocks.tree(targets.block).rows.len();
+        let extent = if fills_block { Extent::OfBlock } else { Extent::OfTargets };
+        let mut needed = self.prepare(top, blocks, targets, clock, extent, workspace).survey(at_hand);
         needed.sort_unstable();
         needed.dedup();
         needed
@@ -99,6 +113,7 @@ impl Solver {
         blocks: &'a dyn Blocks,
         targets: Targets,
         clock: f64,
+        extent: Extent,
         workspace: &'a mut Workspace,
     ) -> Walk<'a> {
         let Workspace { bodies, sinks, sources, walk: scratch, .. } = workspace;
@@ -115,14 +130,24 @@ impl Solver {
         let potential_unit = settings.gravitational_constant * frame.per_length / frame.per_mass;
         let acceleration_unit = potential_unit * frame.per_length;
         let criterion = if norms.is_some() { settings.criterion } else { Criterion::Geometric };
-        let present = tree.present(targets.block, blocks, clock, bodies);
-        sinks.collect(tree, present, targets, &frame, clock, settings.tolerance / acceleration_unit);
+        let allowance = settings.tolerance / acceleration_unit;
+        let whole = match extent {
+            Extent::OfTargets => {
+                let present = tree.present(targets.block, blocks, clock, bodies);
+                sinks.collect(tree, present, targets, &frame, clock, allowance);
+                Cluster::around(&sinks.all)
+            }
+            Extent::OfBlock => {
+                let least = norms.map_or(0.0, |norms| norms.iter().copied().fold(f32::INFINITY, lesser));
+                Cluster::over(&tree.summary, &frame, clock, (f64::from(least) * allowance) as f32)
+            }
+        };
 
         let local = |length: f64| (length * frame.per_length) as f32;
         let truncation =
             settings.periodic.map(|periodic| (local(periodic.split_scale), local(periodic.cutoff)));
         let horizon = settings.periodic.map(|periodic| {
-            let Cluster { centre, half_sides, support, .. } = Cluster::around(&sinks.all);
+            let Cluster { centre, half_sides, support, .. } = whole;
             let [lower, upper] =
                 [-1.0, 1.0].map(|sign| std::array::from_fn(|axis| centre[axis] + sign * half_sides[axis]));
             let reach = (REACH * periodic.split_scale * frame.per_length).max(support.into());
@@ -152,6 +177,7 @@ impl Solver {
             units: (acceleration_unit, potential_unit),
             spans: &tree.spans,
             sinks,
+            whole,
             sources: Sources::new(scene, sources),
             scratch,
         }

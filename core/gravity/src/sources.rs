@@ -151,13 +151,10 @@ impl<'a> Sources<'a> {
         self.scratch.links.len()
     }
 
-    /// The block, if this source is the root of one.
-    pub fn block_of(&self, source: u32) -> Option<usize> {
-        let link = &self.scratch.links[source as usize];
-        match link.in_top.then(|| self.scene.top.topology[link.node as usize]) {
-            Some(Branch::Block(block)) => Some(block as usize),
-            _ => None,
-        }
+    /// For a source in the top tree: its place in the topology, and what is there.
+    pub fn top_node(&self, source: u32) -> (usize, Branch) {
+        let node = self.scratch.links[source as usize].node as usize;
+        (node, self.scene.top.topology[node])
     }
 
     /// Appends the children of these sources to a list.

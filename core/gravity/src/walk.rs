@@ -63,17 +63,20 @@ pub(crate) struct Walk<'a> {
     pub units: (f64, f64),
     pub spans: &'a [Span],
     pub sinks: &'a mut Sinks,
+    /// Around all the targets.
+    pub whole: Cluster,
     pub sources: Sources<'a>,
     pub scratch: &'a mut WalkScratch,
 }
 
 impl Walk<'_> {
     /// The blocks that `run` may open, once for each periodic image.
-    pub fn survey(mut self) -> Vec<usize> {
-        let (rules, sink) = (self.rules, Cluster::around(&self.sinks.all));
+    pub fn survey(mut self, at_hand: &[bool]) -> Vec<usize> {
+        let (rules, sink) = (self.rules, self.whole);
         self.instructions.run(Survey {
             rules,
             sink,
+            at_hand,
             sources: &mut self.sources,
             lists: &mut self.scratch.lists,
         })
@@ -93,7 +96,8 @@ impl Walk<'_> {
     }
 
     fn visit<const P: usize>(&mut self, Visit { part: Part { sinks, node }, inherited, depth }: Visit) {
-        let (cluster, count) = (Cluster::around(&self.sinks.all[sinks.clone()]), sinks.len());
+        let cluster = if depth == 0 { self.whole } else { Cluster::around(&self.sinks.all[sinks.clone()]) };
+        let count = sinks.len();
         let modes = Modes { to_cluster: count >= WORTH_TRANSLATING, to_sinks: count <= SINK_GROUP };
         let first_kept = inherited.end;
         (self.scratch.lists.to_cluster.len, self.scratch.lists.to_sinks.len) = (0, 0);

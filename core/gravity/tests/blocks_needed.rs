@@ -5,7 +5,7 @@ mod support;
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 
-use apus_gravity::{BlockTree, Blocks, Bodies, Criterion, Settings, Targets, Workspace};
+use apus_gravity::{BlockTree, Blocks, Bodies, Branch, Criterion, Settings, Targets, Workspace};
 use support::System;
 use support::distributions::{clustered, periodic_settings, plummer};
 
@@ -37,17 +37,29 @@ fn it_holds_all_that_are_opened_and_not_many_more() {
     ] {
         let (mut system, workspace) = (System::new(bodies, settings, 200), &mut Workspace::default());
         let previous = system.first_pass();
-        for (stride, clock) in [(1, 0.0), (23, 0.001), (307, 0.002)] {
+        let is_own = |block: usize| block % 8 > 0;
+        let (nothing, mut own) = (vec![false; system.topology.len()], vec![false; system.topology.len()]);
+        for (node, branch) in system.topology.iter().enumerate().rev() {
+            own[node] = match *branch {
+                Branch::Block(block) => is_own(block as usize),
+                Branch::Children(children) => children.iter().all(|&child| own[child as usize]),
+            };
+        }
+        for (stride, clock) in [(1, 0.0), (7, 0.0005), (23, 0.001), (307, 0.002)] {
             system.advance(clock, |body| body % stride == 0);
             let (watched, mut needed_count, mut opened_count) = (Watched(&system, RefCell::default()), 0, 0);
             for block in 0..system.trees.len() {
                 let (rows, norms) = system.targets(block, &previous, |body| body % stride == 0);
                 let targets = Targets { block, rows: &rows, previous_accelerations: Some(&norms) };
-                let needed = system.solver.blocks_needed(&system.top, &watched, targets, clock, workspace);
+                let mut survey = |at_hand| {
+                    system.solver.blocks_needed(&system.top, &watched, targets, clock, at_hand, workspace)
+                };
+                let (needed, fetched) = (survey(&nothing), survey(&own));
+                assert!(fetched.iter().eq(needed.iter().filter(|&&block| !is_own(block))));
                 assert!(watched.1.take().iter().all(|&asked| asked == block));
                 system.solver.solve(&system.top, &watched, targets, clock, workspace);
                 let opened = watched.1.take();
-                assert!(opened.iter().all(|block| needed.contains(block)), "{settings:?}");
+                assert!(opened.iter().all(|other| needed.contains(other) || *other == block), "{settings:?}");
                 needed_count += needed.len();
                 opened_count += opened.len();
             }

@@ -69,6 +69,11 @@ impl Post {
         }
     }
 
+    /// Whether something that was sent has yet to leave, and may need [`receive`](Self::receive) to move it along.
+    pub fn is_sending(&self) -> bool {
+        self.link.as_ref().is_some_and(|link| !link.wires().release_sent(Channel::Post))
+    }
+
     /// Waits until all that was sent has left.
     pub fn flush(&mut self) {
         if let Some(link) = &self.link {

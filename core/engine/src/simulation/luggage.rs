@@ -70,7 +70,7 @@ impl<'a> Luggage<'a> {
             .particles
             .iter()
             .zip(&self.columns)
-            .for_each(|(table, columns)| bytes.put_packet(&table.pack(None, columns)));
+            .for_each(|(table, columns)| bytes.put_columns(table, columns));
         bytes.put(block.gravity_updates);
         bytes.put_all(&tree.map(BlockTree::to_bytes).unwrap_or_default());
     }
@@ -79,9 +79,7 @@ impl<'a> Luggage<'a> {
         let mut block = Block::default();
         for (species, columns) in Species::ALL.into_iter().zip(&self.columns) {
             let (packet, table) = (bytes.packet()?, block.table_mut(species));
-            if packet.rows.checked_mul(columns.iter().map(|column| column.size()).sum())
-                != Some(packet.bytes.len())
-            {
+            if packet.rows.checked_mul(Column::row_bytes(columns)) != Some(packet.bytes.len()) {
                 refuse!("stored {} particles do not have the size of their fields", species.name());
             }
             *table = Table::new(&self.setup.layout(species).kept, packet.rows);

@@ -77,6 +77,8 @@ pub struct Space {
     work: AtomicU64,
     /// The blocks of this rank, ascending.
     pub mine: Vec<u32>,
+    /// For each node of the tree, whether this rank has all the blocks beneath it.
+    pub wholly_mine: Vec<bool>,
     slots: Vec<OnceLock<Box<Slot>>>,
     /// Changed only between tasks that read it.
     pub summaries: RwLock<Pyramid<Summary>>,
@@ -104,6 +106,7 @@ impl Space {
             step_class: 0,
             work: 0.into(),
             mine: Vec::new(),
+            wholly_mine: Vec::new(),
             slots,
             summaries,
         };
@@ -122,6 +125,7 @@ impl Space {
             .filter_map(|block| Some((block, self.slots[block as usize].take()?.block.into_inner())))
             .collect();
         self.owners = owners;
+        self.wholly_mine = self.tree.wholly(|block| self.is_mine(block));
         lost
     }
 

@@ -1,7 +1,7 @@
 //! Rebuilding: a new tree for the present positions, and every particle in the block that holds it.
 
 use apus_abi::declarations::Species;
-use apus_cells::{Bounds, CellTree, Column, Parcel, Particles, Remainder, RowLayout, Schema, Table};
+use apus_cells::{Bounds, CellTree, Column, Packet, Parcel, Particles, Remainder, RowLayout, Schema, Table};
 use apus_ranks::Ranks;
 use rayon::prelude::*;
 
@@ -186,7 +186,8 @@ impl Rebuild<'_> {
             let mut message = Take(&message);
             while !message.is_empty() {
                 let [block, species] = message.one()?;
-                parcels.push(Parcel { block, species, packet: message.packet()? });
+                let Packet { rows, bytes } = message.packet()?;
+                parcels.push(Parcel { block, species, packet: Packet { rows, bytes: bytes.to_vec() } });
             }
         }
         Ok(parcels)

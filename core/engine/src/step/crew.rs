@@ -59,6 +59,10 @@ impl<'a, 's> Crew<'a, 's> {
         }
         let mail = &mut *self.mail.borrow_mut();
         std::mem::take(&mut *self.outbox.lock()).into_iter().for_each(|message| mail.post.send(message));
+        // A look at the wires costs as much as a small task.
+        if mail.pigeonholes.is_empty() && !mail.post.is_sending() {
+            return;
+        }
         while let Some(message) = mail.post.receive() {
             let pigeonhole = mail.pigeonholes.entry((message.rank, message.tag)).or_default();
             pigeonhole.bytes.get_or_init(|| message.bytes);

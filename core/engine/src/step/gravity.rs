@@ -216,9 +216,10 @@ impl Step<'_> {
         let Workspace { gravity: workspace, scratch, .. } = &mut *self.workspaces.get();
         let sources = Sources::new(self, scratch);
         let (solver, targets) = (&self.gravity().solver, sinks.targets(active.block, is_adaptive));
+        let (clock, at_hand) = (self.before.drift_clock, &self.space.wholly_mine);
         let needed = self
             .forest
-            .with_top(|top| solver.blocks_needed(top, &sources, targets, self.before.drift_clock, workspace));
+            .with_top(|top| solver.blocks_needed(top, &sources, targets, clock, at_hand, workspace));
         needed
             .into_iter()
             .map(|block| block as u32)
@@ -228,7 +229,8 @@ impl Step<'_> {
 
     fn pack_trees(&self, blocks: &[u32]) -> Result<Vec<u8>> {
         let Workspace { gravity: workspace, scratch, .. } = &mut *self.workspaces.get();
-        let (mut bytes, sources) = (Vec::new(), Sources::new(self, scratch));
+        let size = blocks.iter().map(|&block| self.forest.tree(block).size_in_bytes()).sum();
+        let (mut bytes, sources) = (Vec::with_capacity(size), Sources::new(self, scratch));
         for &block in blocks {
             self.forest.tree(block).write_proxy(
                 block as usize,

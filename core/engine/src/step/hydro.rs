@@ -30,6 +30,12 @@ pub(super) struct Batch {
     trials: Vec<Trial>,
 }
 
+/// What was found around a batch in order to fetch it, so that its task need not look again.
+struct Surroundings {
+    region: Region,
+    nearby: Vec<(u32, [f64; 3])>,
+}
+
 /// Some columns of some rows of a block.
 pub(super) type Delayed = (u32, Rows, Packet);
 
@@ -126,16 +132,16 @@ impl Step<'_> {
         mut batches: Vec<Batch>,
     ) -> Result<()> {
         let missing = |batch: &mut Batch| {
-            let region = self.batch_region(pass, batch);
-            self.missing_for(pass, &region, &mut self.workspaces.get().nearby)
+            let (region, mut nearby) = (self.batch_region(pass, batch), Vec::with_capacity(32));
+            (self.missing_for(pass, &region, &mut nearby), Some(Surroundings { region, nearby }))
         };
-        let needs: Vec<_> = match self.ranks.size() {
-            1 => vec![Vec::new(); batches.len()],
-            _ => batches.par_iter_mut().with_min_len(8).map(missing).collect(),
+        let (needs, surroundings): (Vec<_>, Vec<_>) = match self.ranks.size() {
+            1 => batches.iter().map(|_| (Vec::new(), None)).unzip(),
+            _ => batches.par_iter_mut().with_min_len(8).map(missing).unzip(),
         };
         let arrivals = self.fetch_gas(crew, pass, needs.concat())?;
-        let tasks = batches.into_iter().zip(needs).map(|(batch, needs)| {
-            let task = move || self.space.charge(batch.block, || self.work_off(pass, batch));
+        let tasks = batches.into_iter().zip(needs).zip(surroundings).map(|((batch, needs), known)| {
+            let task = move || self.space.charge(batch.block, || self.work_off(pass, batch, known));
             crew.graph.add(Task::new(pass.label).after(&arrivals.of(needs, &self.space.owners)), task)
         });
         crew.wait(&tasks.collect::<Vec<_>>())
@@ -153,15 +159,25 @@ impl Step<'_> {
     }
 
     /// One task: a batch, its parts if it is too spread out, and the rounds that its trials need.
-    fn work_off(&self, pass: &Pass, batch: Batch) -> Result<()> {
+    fn work_off(&self, pass: &Pass, batch: Batch, mut known: Option<Surroundings>) -> Result<()> {
         let (workspace, mut open) = (&mut *self.workspaces.get(), vec![batch]);
         while let Some(mut batch) = open.pop() {
-            let region = self.batch_region(pass, &mut batch);
+            let (region, nearby) = match known.take() {
+                Some(Surroundings { region, nearby }) => (region, Some(nearby)),
+                None => (self.batch_region(pass, &mut batch), None),
+            };
             if region.centres.extent() > SPREAD_LIMIT * region.least_radius {
                 open.extend([batch.split_off(), batch]);
+                continue;
+            }
+            if let Some(nearby) = nearby {
+                workspace.nearby = nearby;
+                self.stage_nearby(pass, batch.block, &region, workspace)?;
             } else if !self.stage(pass, batch.block, &region, workspace)? {
                 self.passes.postponed.lock().push(batch);
-            } else if let Some(stage) = pass.stage {
+                continue;
+            }
+            if let Some(stage) = pass.stage {
                 open.extend(self.run_loops(pass, stage, batch, workspace)?);
             } else {
                 let marks = wake::Marks::find(self, &batch, workspace);

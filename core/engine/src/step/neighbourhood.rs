@@ -30,10 +30,6 @@ impl Request {
         Self { block: block.into(), columns }
     }
 
-    fn is_empty(&self) -> bool {
-        self.columns == [0; 2]
-    }
-
     fn columns(&self, pass: &Pass) -> Vec<Column> {
         let asked = |index: &usize| self.columns[index / 64] >> (index % 64) & 1 == 1;
         (0..pass.cargo.len()).filter(asked).map(|index| pass.cargo[index]).collect()
@@ -69,7 +65,8 @@ impl Step<'_> {
     ) -> Vec<u32> {
         self.space.gas_near(region, self.setup.period, nearby);
         let foreign = nearby.iter().map(|near| near.0).filter(|&block| !self.space.is_mine(block));
-        foreign.filter(|&block| !Request::new(block, pass, &self.space.read(block)).is_empty()).collect()
+        let lacks = |proxy: &Block| pass.cargo.iter().any(|column| !proxy.held.contains(column));
+        foreign.filter(|&block| lacks(&self.space.read(block))).collect()
     }
 
     /// Stages the gas near a region. Returns false, having done nothing, if a proxy lacks something.
@@ -80,10 +77,21 @@ impl Step<'_> {
         region: &Region,
         workspace: &mut Workspace,
     ) -> Result<bool> {
-        let Workspace { stage, nearby, scratch, .. } = workspace;
-        if !self.missing_for(pass, region, nearby).is_empty() {
+        if !self.missing_for(pass, region, &mut workspace.nearby).is_empty() {
             return Ok(false);
         }
+        self.stage_nearby(pass, block, region, workspace).map(|()| true)
+    }
+
+    /// Stages the gas of the workspace's nearby blocks, which must lack nothing.
+    pub(super) fn stage_nearby(
+        &self,
+        pass: &Pass,
+        block: u32,
+        region: &Region,
+        workspace: &mut Workspace,
+    ) -> Result<()> {
+        let Workspace { stage, nearby, scratch, .. } = workspace;
         stage.begin(block, region);
         for &(block, offset) in &*nearby {
             let contents = self.space.read_predicted(block, self.setup, self.before, scratch)?;
@@ -91,7 +99,7 @@ impl Step<'_> {
                 Source { block, table: contents.table(Species::Gas), leaves: &contents.leaves, offset };
             stage.add(self.setup.instructions, source, region, &pass.wanted);
         }
-        Ok(true)
+        Ok(())
     }
 
     /// Asks the owners of some blocks for what a pass reads and the proxies lack. Collective.
@@ -126,11 +134,17 @@ impl Step<'_> {
     }
 
     fn pack_gas(&self, pass: &Pass, requests: &[Request]) -> Result<Vec<u8>> {
-        let (mut bytes, scratch) = (Vec::new(), &mut self.workspaces.get().scratch);
-        for request in requests {
+        let columns: Vec<_> = requests.iter().map(|request| request.columns(pass)).collect();
+        // With room for the headers, the message never moves as it grows.
+        let size = |(request, columns): (&Request, &Vec<Column>)| {
+            self.space.read(request.block as u32).table(Species::Gas).len() * Column::row_bytes(columns) + 32
+        };
+        let mut bytes = Vec::with_capacity(requests.iter().zip(&columns).map(size).sum());
+        let scratch = &mut self.workspaces.get().scratch;
+        for (request, columns) in requests.iter().zip(&columns) {
             let contents =
                 self.space.read_predicted(request.block as u32, self.setup, self.before, scratch)?;
-            bytes.put_packet(&contents.table(Species::Gas).pack(None, &request.columns(pass)));
+            bytes.put_columns(contents.table(Species::Gas), columns);
         }
         Ok(bytes)
     }

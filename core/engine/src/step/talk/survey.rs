@@ -195,9 +195,7 @@ impl<'s, 'a> Surveying<'s, 'a> {
 
     fn pack(self, cargo: &[Column], blocks: &[u32]) -> Vec<u8> {
         let (mut bytes, species) = (Vec::new(), self.conversation.neighbour_species);
-        blocks.iter().for_each(|&block| {
-            bytes.put_packet(&self.step.space.read(block).table(species).pack(None, cargo))
-        });
+        blocks.iter().for_each(|&block| bytes.put_columns(self.step.space.read(block).table(species), cargo));
         bytes
     }
 
