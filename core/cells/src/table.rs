@@ -336,8 +336,8 @@ impl Table {
         }
     }
 
-    /// Copies all of another table to the first rows.
-    pub(crate) fn copy_rows(&mut self, source: &Self, layout: &RowLayout) {
+    /// Copies all rows of another table, in the columns of a layout, to the first rows.
+    pub fn copy_rows(&mut self, source: &Self, layout: &RowLayout) {
         for &column in layout.columns() {
             by_width!(column, T => self.get_mut::<T>(column)[..source.rows].copy_from_slice(source.get(column)));
         }

@@ -34,11 +34,21 @@ pub struct Field {
     provider: String,
 }
 
+impl Field {
+    /// Whether initial conditions can fill it.
+    pub fn is_given(&self) -> bool {
+        const ALWAYS: [&str; 5] = ["position", "velocity", "mass", "id", "smoothing_length"];
+        self.info.kept && (!self.info.inputs.is_empty() || ALWAYS.contains(&self.info.name.as_str()))
+    }
+}
+
 /// The fields of one species.
 #[derive(Clone, Debug)]
 pub struct Layout {
     /// The species.
     pub species: Species,
+    /// The first of the stored columns: those that initial conditions can give.
+    pub given: RowLayout,
     /// The stored columns.
     pub kept: RowLayout,
     /// The stored columns and the scratch ones: the layout of a task's private copy.
@@ -58,8 +68,8 @@ impl Layout {
         predicted: &[&FieldUse],
         gamma: f64,
     ) -> Result<Self, Error> {
-        let (kept, frame) = Default::default();
-        let mut layout = Self { species, kept, frame, fields: Vec::new(), anchors: Vec::new() };
+        let (given, kept, frame) = Default::default();
+        let mut layout = Self { species, given, kept, frame, fields: Vec::new(), anchors: Vec::new() };
         for field in core.iter().filter(|field| field.info.species == species) {
             layout.declare(&field.info, None, Some(field), gamma)?;
         }
@@ -85,8 +95,8 @@ impl Layout {
             layout.declare(&anchor, owner, None, gamma)?;
         }
 
-        let allot = |row: &mut RowLayout, fields: &mut [Field], kept: bool| {
-            let mut fields: Vec<_> = fields.iter_mut().filter(|field| field.info.kept == kept).collect();
+        let allot = |row: &mut RowLayout, fields: &mut [Field], wanted: fn(&Field) -> bool| {
+            let mut fields: Vec<_> = fields.iter_mut().filter(|field| wanted(field)).collect();
             // Single bytes waste no room at the end.
             fields.sort_by_key(|field| field.info.element.size() == 1);
             for field in fields {
@@ -94,9 +104,11 @@ impl Layout {
                     (0..field.info.components).map(|_| row.add(field.info.element.size())).collect();
             }
         };
-        allot(&mut layout.kept, &mut layout.fields, true);
+        allot(&mut layout.given, &mut layout.fields, Field::is_given);
+        layout.kept = layout.given.clone();
+        allot(&mut layout.kept, &mut layout.fields, |field| field.info.kept && !field.is_given());
         layout.frame = layout.kept.extended();
-        allot(&mut layout.frame, &mut layout.fields, false);
+        allot(&mut layout.frame, &mut layout.fields, |field| !field.info.kept);
         for info in &anchored {
             let [present, anchor] =
                 [&info.name, &anchor_name(&info.name)].map(|name| layout.columns(name).to_vec());

@@ -5,7 +5,7 @@ use apus_cells::{Bounds, CellTree, Column, Packet, Parcel, Particles, Remainder,
 use apus_ranks::Ranks;
 use rayon::prelude::*;
 
-use super::motion::{locate, wrap};
+use super::motion::{locate, triples, wrap};
 use super::{Block, Space, Summary, assign};
 use crate::Result;
 use crate::setup::Setup;
@@ -23,9 +23,18 @@ pub struct Rebuild<'a> {
     pub ranks: &'a Ranks,
 }
 
-impl Schema for Rebuild<'_> {
+/// The tables that a rebuild moves.
+struct Cargo<'a> {
+    setup: &'a Setup,
+    present: &'a Present,
+    /// They have only the columns of initial conditions, and have not begun to move.
+    as_given: bool,
+}
+
+impl Schema for Cargo<'_> {
     fn layout(&self, species: usize) -> &RowLayout {
-        &self.setup.layout(Species::ALL[species]).kept
+        let layout = self.setup.layout(Species::ALL[species]);
+        if self.as_given { &layout.given } else { &layout.kept }
     }
 
     fn ids(&self, species: usize) -> Column {
@@ -38,14 +47,24 @@ impl Schema for Rebuild<'_> {
 
     fn locate(&self, species: usize, table: &Table, positions: &mut Vec<[f64; 3]>) {
         positions.clear();
-        locate(self.setup, self.present, Species::ALL[species], table, positions);
+        let species = Species::ALL[species];
+        if self.as_given {
+            positions.extend(triples::<f64>(table, self.setup.columns(species).position));
+        } else {
+            locate(self.setup, self.present, species, table, positions);
+        }
     }
 }
 
 impl Rebuild<'_> {
-    /// The first tree, for particles in any order. `adjust` may change each block before it is summarised.
-    pub fn first(&self, holdings: Vec<Particles>, adjust: impl Fn(&mut Block) + Sync) -> Result<Space> {
-        self.distribute(None, holdings, adjust)
+    /// The first tree, for particles within the box, in any order and with only their given columns. `complete`
+    /// adds the others to each block before it is summarised.
+    pub fn first(
+        &self,
+        holdings: Vec<Particles>,
+        complete: impl Fn(&mut Block) -> Result<()> + Sync,
+    ) -> Result<Space> {
+        self.distribute(None, holdings, complete)
     }
 
     /// The next tree. The gas must have been predicted.
@@ -53,7 +72,7 @@ impl Rebuild<'_> {
         let holdings =
             space.mine.iter().map(|&block| std::mem::take(&mut space.write(block).particles)).collect();
         let work = std::mem::take(&mut space.work);
-        *space = Space { work, ..self.distribute(Some(space), holdings, |_| {})? };
+        *space = Space { work, ..self.distribute(Some(space), holdings, |_| Ok(()))? };
         Ok(())
     }
 
@@ -61,16 +80,17 @@ impl Rebuild<'_> {
         &self,
         old: Option<&Space>,
         mut holdings: Vec<Particles>,
-        adjust: impl Fn(&mut Block) + Sync,
+        complete: impl Fn(&mut Block) -> Result<()> + Sync,
     ) -> Result<Space> {
         let (setup, ranks) = (self.setup, self.ranks);
+        let cargo = &Cargo { setup, present: self.present, as_given: old.is_none() };
         let extent = holdings
             .par_iter_mut()
-            .map(|holding| self.confine(holding))
+            .map(|holding| self.confine(cargo, holding))
             .reduce(|| Bounds::EMPTY, |a, b| a.union(&b));
         let start = self.starting_tree(old.map(|old| &old.tree), extent);
         let limit = BLOCK_LIMIT.max(2 * setup.outline.counts.iter().sum::<u64>() / MOST_BLOCKS);
-        let routing = apus_cells::route(&start, &holdings, self, limit, |counts| ranks.sum(counts));
+        let routing = apus_cells::route(&start, &holdings, cargo, limit, |counts| ranks.sum(counts));
         let tree = routing.tree;
         let (owners, costs) = match old.filter(|_| ranks.size() > 1) {
             Some(old) => old.bequeath(ranks, &tree, &routing.counts)?,
@@ -84,7 +104,7 @@ impl Rebuild<'_> {
             (tree.cell(block) == cell && owners[block] as usize == ranks.rank()).then_some(block as u32)
         };
         let dispatch = |(index, (holding, destinations))| {
-            (heir(index), apus_cells::dispatch(holding, &destinations, heir(index), self))
+            (heir(index), apus_cells::dispatch(holding, &destinations, heir(index), cargo))
         };
         let dispatched: Vec<_> =
             holdings.into_par_iter().zip(routing.destinations).enumerate().map(dispatch).collect();
@@ -107,14 +127,15 @@ impl Rebuild<'_> {
         let assemble = |((remainder, parcels), &index)| {
             let cell = tree.cell(index);
             let mut block = Block {
-                particles: apus_cells::assemble(remainder, parcels, &cell, self),
+                particles: apus_cells::assemble(remainder, parcels, &cell, cargo),
                 ..Block::default()
             };
-            adjust(&mut block);
+            complete(&mut block)?;
             block.measure(setup, self.present);
-            (Summary::of(&block, &cell, setup, self.present), block)
+            Ok((Summary::of(&block, &cell, setup, self.present), block))
         };
-        let (summaries, blocks): (Vec<_>, Vec<_>) = contents.into_par_iter().zip(&mine).map(assemble).unzip();
+        let (summaries, blocks): (Vec<_>, Vec<_>) =
+            contents.into_par_iter().zip(&mine).map(assemble).collect::<Result<_>>()?;
         let summaries = in_block_order(ranks.all_gather(&summaries, &mut || {}), &owners);
         let space = Space::new(tree, owners, ranks, blocks, &summaries);
         space.set_costs(|block| costs.get(block).copied().unwrap_or_default());
@@ -122,10 +143,10 @@ impl Rebuild<'_> {
     }
 
     /// Wraps particles into a periodic box, or drops those that have left an open one. Returns their extent.
-    fn confine(&self, holding: &mut Particles) -> Bounds {
+    fn confine(&self, cargo: &Cargo<'_>, holding: &mut Particles) -> Bounds {
         let (setup, mut positions, mut extent) = (self.setup, Vec::new(), Bounds::EMPTY);
         for (species, table) in Species::ALL.into_iter().zip(holding).filter(|(_, table)| !table.is_empty()) {
-            self.locate(species.index(), table, &mut positions);
+            cargo.locate(species.index(), table, &mut positions);
             let around = Bounds::around(positions.iter().copied());
             extent = extent.union(&around);
             let Some(walls) =
@@ -136,7 +157,7 @@ impl Rebuild<'_> {
             if !setup.config.initial_conditions.periodic {
                 let inside: Vec<_> =
                     (0..table.len() as u32).filter(|&row| walls.contains(positions[row as usize])).collect();
-                *table = table.select(self.layout(species.index()), &inside);
+                *table = table.select(cargo.layout(species.index()), &inside);
                 continue;
             }
             let anchored = setup.gas_if(species).map(|gas| gas.columns.anchored_position);

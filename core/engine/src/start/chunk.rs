@@ -34,15 +34,10 @@ pub struct Chunk {
 }
 
 impl Chunk {
-    /// A table with these values, and its default in each other field.
-    pub(crate) fn to_table(&self, setup: &Setup) -> Result<Table> {
+    /// A table of the given columns with these values, and its default in each other field.
+    pub(crate) fn to_table(&self, setup: &Setup) -> Table {
         let (columns, a) = (setup.columns(self.species), setup.clock.scale_factor(0));
-        let mut table = Table::new(&setup.layout(self.species).kept, self.ids.len());
-        for Field { info, columns, .. } in &setup.layout(self.species).fields {
-            if info.default != 0.0 && info.kept && info.element == Element::F32 {
-                columns.iter().for_each(|&column| table.get_mut(column).fill(info.default));
-            }
-        }
+        let mut table = blank(setup, self.species, self.ids.len());
         set_triples(&mut table, columns.position, self.positions.iter().copied());
         set_triples(
             &mut table,
@@ -58,7 +53,37 @@ impl Chunk {
         if let Some(gas) = setup.gas_if(self.species) {
             table.get_mut(gas.columns.smoothing_length).fill(self.smoothing_length as f32);
         }
-        Ok(table)
+        table
+    }
+}
+
+/// A table of the columns that initial conditions can give, at their defaults. Particles stay this narrow until they
+/// are in their blocks, which spares the first tree most of its copying.
+pub fn blank(setup: &Setup, species: Species, rows: usize) -> Table {
+    let layout = setup.layout(species);
+    let mut table = Table::new(&layout.given, rows);
+    set_defaults(&mut table, layout.fields.iter().filter(|field| field.is_given()));
+    table
+}
+
+/// Adds the other stored columns to such a table.
+pub fn widen(setup: &Setup, species: Species, given: &Table) -> Table {
+    let (layout, columns) = (setup.layout(species), setup.columns(species));
+    let mut table = Table::new(&layout.kept, given.len());
+    table.copy_rows(given, &layout.given);
+    table.pad(layout.given.columns());
+    set_defaults(&mut table, layout.fields.iter().filter(|field| field.info.kept && !field.is_given()));
+    if species == Species::Gas {
+        (0..3).for_each(|axis| table.copy_column(columns.velocity[axis], columns.kicked_velocity[axis]));
+    }
+    table
+}
+
+fn set_defaults<'a>(table: &mut Table, fields: impl Iterator<Item = &'a Field>) {
+    for Field { info, columns, .. } in fields {
+        if info.default != 0.0 && info.element == Element::F32 {
+            columns.iter().for_each(|&column| table.padded_mut(column).fill(info.default));
+        }
     }
 }
 
@@ -109,7 +134,6 @@ pub fn finish(setup: &Setup, present: &Present, species: Species, table: &mut Ta
         }
     }
     if let Some(gas) = setup.gas_if(species) {
-        (0..3).for_each(|axis| table.copy_column(columns.velocity[axis], columns.kicked_velocity[axis]));
         table
             .get_mut::<f32>(gas.columns.smoothing_length)
             .iter_mut()
@@ -151,7 +175,7 @@ pub fn finish(setup: &Setup, present: &Present, species: Species, table: &mut Ta
             table.get_mut(columns.mass).copy_from_slice(&masses);
         }
     }
-    table.pad(layout.kept.columns());
+    table.pad(layout.given.columns());
     check_values(setup, species, table).map_err(|fault| setup.blame(species, table, present, fault))?;
     Ok(was_outside.into_iter().map(u64::from).sum())
 }

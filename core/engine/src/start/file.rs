@@ -10,13 +10,15 @@ use apus_config::Config;
 use apus_host::Field;
 use apus_io::{InitialConditions, MetadataGroup, Number};
 use apus_ranks::Ranks;
+use bytemuck::Pod;
 use rayon::prelude::*;
 
-use super::chunk::{Chunk, ENERGY_DATASET, initial_energy, is_thermal};
+use super::chunk::{ENERGY_DATASET, blank, initial_energy, is_thermal};
 use super::conventions::{self, Conversion, LENGTH, MASS};
-use super::ids::{self, Numbering};
+use super::ids;
 use super::types::{self, Loaded};
 use crate::setup::{Outline, Setup};
+use crate::space::motion::set_triples;
 use crate::{Observer, Result};
 
 const SMOOTHING_LENGTH_DATASETS: [&str; 2] = ["SmoothingLength", "SmoothingLengths"];
@@ -138,21 +140,21 @@ impl File {
         for loaded in &self.types {
             let (kind, species, inputs) = (loaded.kind, loaded.species, self.inputs(setup, loaded));
             self.note_assumptions(setup, loaded, &inputs, observer);
-            let lengths =
-                SMOOTHING_LENGTH_DATASETS.into_iter().find(|dataset| self.reader.has(kind, dataset));
             // HDF5 reads one chunk at a time, while the other threads convert theirs.
-            let read = |rows: Range<u64>| -> Result<Table> {
-                let mut table = self.chunk(setup, loaded, &numbering, rows.clone())?.to_table(setup)?;
-                let mut part = Part { file: self, kind, rows, table: &mut table };
-                if let Some((gas, dataset)) = setup.gas_if(species).zip(lengths) {
-                    let factor = self.units.factor(&LENGTH);
-                    part.fill(dataset, &[gas.columns.smoothing_length], |h: f64| (h * factor) as f32)?;
-                }
+            let read = |reals: &mut Vec<f64>, rows: Range<u64>| -> Result<Table> {
+                let mut table = blank(setup, species, (rows.end - rows.start) as usize);
+                let ids = numbering.ids(&self.reader, loaded, rows.clone())?;
+                table.get_mut(setup.columns(species).id).copy_from_slice(&ids);
+                let mut part = Part { file: self, kind, rows, table: &mut table, reals };
+                part.fill_runtime_fields(setup, loaded)?;
                 inputs.iter().try_for_each(|input| part.fill_field(input))?;
                 Ok(table)
             };
-            let tables: Vec<_> =
-                super::share(loaded.count, ranks).collect::<Vec<_>>().into_par_iter().map(read).collect();
+            let tables: Vec<_> = super::share(loaded.count, ranks)
+                .collect::<Vec<_>>()
+                .into_par_iter()
+                .map_init(Vec::new, read)
+                .collect();
             tables.into_iter().try_for_each(|table| table.map(|table| keep(species, table)))?;
         }
         Ok(())
@@ -176,34 +178,6 @@ impl File {
             }
         }
     }
-
-    fn chunk(
-        &self,
-        setup: &Setup,
-        loaded: &Loaded,
-        numbering: &Numbering,
-        rows: Range<u64>,
-    ) -> Result<Chunk> {
-        let reals = |dataset, components, factor: f64| -> Result<Vec<f64>> {
-            let mut values = Vec::new();
-            self.reader.read(loaded.kind, dataset, components, rows.clone(), &mut values)?;
-            values.iter_mut().for_each(|value| *value *= factor);
-            Ok(values)
-        };
-        let vectors = |dataset, factor| reals(dataset, 3, factor).map(|values| values.as_chunks().0.to_vec());
-        let ids = numbering.ids(&self.reader, loaded, rows.clone())?;
-        Ok(Chunk {
-            species: loaded.species,
-            positions: vectors("Coordinates", self.units.factor(&LENGTH))?,
-            velocities: vectors("Velocities", self.units.velocity_factor())?,
-            masses: match self.implied_mass(setup, loaded) {
-                Some(mass) => vec![mass; ids.len()],
-                None => reals("Masses", 1, self.units.factor(&MASS))?,
-            },
-            ids,
-            smoothing_length: 0.0,
-        })
-    }
 }
 
 /// Some rows of one of the file's types, and the table that they go into.
@@ -212,38 +186,77 @@ struct Part<'a> {
     kind: Species,
     rows: Range<u64>,
     table: &'a mut Table,
+    /// Room for the values of one dataset.
+    reals: &'a mut Vec<f64>,
+}
+
+/// Deals rows of values out to a column each.
+fn spread<From: Copy, To: Pod>(
+    values: &[From],
+    table: &mut Table,
+    columns: &[Column],
+    convert: impl Fn(From) -> To,
+) {
+    match *columns {
+        [column] => table.get_mut(column).iter_mut().zip(values).for_each(|(to, &from)| *to = convert(from)),
+        [x, y, z] => set_triples(table, [x, y, z], values.as_chunks().0.iter().map(|row| row.map(&convert))),
+        _ => {
+            for (component, &column) in columns.iter().enumerate() {
+                let rows = table.get_mut(column).iter_mut().zip(values.chunks_exact(columns.len()));
+                rows.for_each(|(to, row)| *to = convert(row[component]));
+            }
+        }
+    }
 }
 
 impl Part<'_> {
-    fn fill<From: Number, To: bytemuck::Pod>(
+    fn fill_reals<To: Pod>(
         &mut self,
         dataset: &str,
         columns: &[Column],
-        convert: impl Fn(From) -> To,
+        convert: impl Fn(f64) -> To,
     ) -> Result<()> {
-        let mut values = Vec::new();
-        self.file.reader.read(self.kind, dataset, columns.len(), self.rows.clone(), &mut values)?;
-        for (component, &column) in columns.iter().enumerate() {
-            let read = values.iter().skip(component).step_by(columns.len());
-            self.table
-                .get_mut(column)
-                .iter_mut()
-                .zip(read)
-                .for_each(|(stored, &value)| *stored = convert(value));
-        }
+        self.file.reader.read(self.kind, dataset, columns.len(), self.rows.clone(), self.reals)?;
+        spread(self.reals, self.table, columns, convert);
         Ok(())
+    }
+
+    fn fill_integers<T: Number>(&mut self, dataset: &str, columns: &[Column]) -> Result<()> {
+        let mut values = Vec::<T>::new();
+        self.file.reader.read(self.kind, dataset, columns.len(), self.rows.clone(), &mut values)?;
+        spread(&values, self.table, columns, |value| value);
+        Ok(())
+    }
+
+    fn fill_runtime_fields(&mut self, setup: &Setup, loaded: &Loaded) -> Result<()> {
+        let (File { reader, units, .. }, columns) = (self.file, setup.columns(loaded.species));
+        let (length, speed, mass) = (units.factor(&LENGTH), units.velocity_factor(), units.factor(&MASS));
+        let a = setup.clock.scale_factor(0);
+        self.fill_reals("Coordinates", &columns.position, |x| x * length)?;
+        self.fill_reals("Velocities", &columns.velocity, |v| (a * (v * speed)) as f32)?;
+        match self.file.implied_mass(setup, loaded) {
+            Some(implied) => self.table.get_mut(columns.mass).fill(implied as f32),
+            None => self.fill_reals("Masses", &[columns.mass], |m| (m * mass) as f32)?,
+        }
+        let lengths = SMOOTHING_LENGTH_DATASETS.into_iter().find(|dataset| reader.has(self.kind, dataset));
+        match setup.gas_if(loaded.species).zip(lengths) {
+            Some((gas, dataset)) => {
+                self.fill_reals(dataset, &[gas.columns.smoothing_length], |h| (h * length) as f32)
+            }
+            None => Ok(()),
+        }
     }
 
     fn fill_field(&mut self, &Input { field, dataset, factor }: &Input) -> Result<()> {
         let columns = &field.columns;
         match field.info.element {
-            Element::F32 => self.fill(dataset, columns, |value: f64| (value * factor) as f32),
-            Element::F64 => self.fill(dataset, columns, |value: f64| value * factor),
-            Element::U8 => self.fill(dataset, columns, |value: u8| value),
-            Element::I32 => self.fill(dataset, columns, |value: i32| value),
-            Element::U32 => self.fill(dataset, columns, |value: u32| value),
-            Element::I64 => self.fill(dataset, columns, |value: i64| value),
-            Element::U64 => self.fill(dataset, columns, |value: u64| value),
+            Element::F32 => self.fill_reals(dataset, columns, |value| (value * factor) as f32),
+            Element::F64 => self.fill_reals(dataset, columns, |value| value * factor),
+            Element::U8 => self.fill_integers::<u8>(dataset, columns),
+            Element::I32 => self.fill_integers::<i32>(dataset, columns),
+            Element::U32 => self.fill_integers::<u32>(dataset, columns),
+            Element::I64 => self.fill_integers::<i64>(dataset, columns),
+            Element::U64 => self.fill_integers::<u64>(dataset, columns),
         }
     }
 }

@@ -97,7 +97,7 @@ impl Start {
         match self.supply {
             Supply::File(file) => file.read(setup, ranks, observer, &mut keep)?,
             Supply::Generated(generator) => generator.generate(&setup.config, ranks, &mut |chunk| {
-                keep(chunk.species, chunk.to_table(setup)?);
+                keep(chunk.species, chunk.to_table(setup));
                 Ok(())
             })?,
         }
@@ -117,10 +117,15 @@ impl Start {
             let mut tables = Species::ALL.into_iter().zip(holding).filter(|(_, table)| !table.is_empty());
             tables.try_for_each(|(species, table)| {
                 moved.fetch_add(chunk::finish(setup, present, species, table)?, Ordering::Relaxed);
-                run_on_all(setup, present, species, Stage::Initialise, table)
+                Result::Ok(())
             })
         })?;
         let space = Rebuild { setup, present, ranks }.first(holdings, |block| {
+            let tables = Species::ALL.into_iter().zip(&mut block.particles);
+            for (species, table) in tables.filter(|(_, table)| !table.is_empty()) {
+                *table = chunk::widen(setup, species, table);
+                run_on_all(setup, present, species, Stage::Initialise, table)?;
+            }
             guessed
                 .fetch_add(smoothing::guess_lengths(setup, block.table_mut(Species::Gas)), Ordering::Relaxed);
             anchor_all(setup, block.table_mut(Species::Gas));
@@ -131,6 +136,7 @@ impl Start {
                     block.table_mut(species).copy_column(setup.columns(species).id, progenitor);
                 }
             }
+            Ok(())
         })?;
         let mut counts = [moved, guessed].map(AtomicU64::into_inner);
         ranks.sum(&mut counts);

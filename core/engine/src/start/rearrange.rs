@@ -1,11 +1,12 @@
 //! Making more particles than the initial conditions hold: gas from dark matter, and copies of the box.
 
 use apus_abi::declarations::Species;
-use apus_cells::{Particles, Table};
+use apus_cells::Particles;
 use apus_config::Config;
 use apus_ranks::Ranks;
 use rayon::prelude::*;
 
+use super::chunk::blank;
 use crate::Result;
 use crate::error::refuse;
 use crate::setup::{Outline, Setup};
@@ -62,7 +63,7 @@ fn split_off_gas(setup: &Setup, holding: &mut Particles) {
     let (fraction, density) =
         (omegas.baryons / omegas.matter, omegas.matter * cosmology.critical_density_0());
     let matter = &mut holding[Species::DarkMatter.index()];
-    let mut gas = Table::new(&setup.layout(Species::Gas).kept, matter.len());
+    let mut gas = blank(setup, Species::Gas, matter.len());
     for row in 0..matter.len() {
         let mass = f64::from(matter.get::<f32>(old.mass)[row]);
         let half_spacing = 0.5 * libm::cbrt(mass / density);

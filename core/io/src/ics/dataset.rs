@@ -46,6 +46,14 @@ impl<'a> Rows<'a> {
     pub(super) fn read<T: Number>(&self, rows: Range<u64>, values: &mut [T]) -> Result<()> {
         // HDF5 clips a value that does not fit, silently. Such conversions are done and checked here.
         match self.stored {
+            // HDF5 would widen them under its lock.
+            Element::F32 if T::ELEMENT == Element::F64 => {
+                let mut narrow = vec![0.0f32; values.len()];
+                self.transfer(rows, &mut narrow)?;
+                let wide = bytemuck::cast_slice_mut::<_, f64>(values);
+                wide.iter_mut().zip(narrow).for_each(|(to, from)| *to = from.into());
+                Ok(())
+            }
             stored if stored == T::ELEMENT || T::ELEMENT == Element::F64 => self.transfer(rows, values),
             Element::F32 | Element::F64 => self.read_checked(rows, values, T::from_real),
             Element::I32 | Element::I64 => {
