@@ -30,8 +30,12 @@ pub fn dispatch(
     let mut parcels = Vec::new();
     let staying = std::array::from_fn(|species| {
         let (blocks, table) = (&destinations[species], &mut particles[species]);
-        let (staying, mut leaving): (Vec<_>, Vec<_>) =
-            (0..blocks.len() as u32).partition(|&row| Some(blocks[row as usize]) == heir);
+        let count = blocks.iter().filter(|&&block| Some(block) == heir).count();
+        let (mut staying, mut leaving) =
+            (Vec::with_capacity(count), Vec::with_capacity(blocks.len() - count));
+        for (row, &block) in (0u32..).zip(blocks) {
+            if Some(block) == heir { staying.push(row) } else { leaving.push(row) }
+        }
         leaving.sort_unstable_by_key(|&row| (blocks[row as usize], row));
         for rows in leaving.chunk_by(|&a, &b| blocks[a as usize] == blocks[b as usize]) {
             let packet = table.pack(Some(rows), schema.layout(species).columns());

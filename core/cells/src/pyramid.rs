@@ -9,7 +9,7 @@ pub struct Pyramid<T> {
     merge: fn(&T, &T) -> T,
 }
 
-impl<T: Copy + PartialEq> Pyramid<T> {
+impl<T: Copy> Pyramid<T> {
     /// The pyramid over one value per block.
     pub fn new(tree: &CellTree, blocks: &[T], merge: fn(&T, &T) -> T) -> Self {
         let mut values = vec![blocks[0]; tree.nodes.len()];
@@ -32,14 +32,30 @@ impl<T: Copy + PartialEq> Pyramid<T> {
         &self.values[tree.block_nodes[block] as usize]
     }
 
-    /// Changes the value of one block, and of those ancestors that it affects.
-    pub fn set(&mut self, tree: &CellTree, block: usize, mut value: T) {
-        let mut index = tree.block_nodes[block] as usize;
-        while std::mem::replace(&mut self.values[index], value) != value && index > 0 {
-            index = tree.nodes[index].parent as usize;
-            if let Branch::Halves([lower, upper]) = tree.nodes[index].branch {
-                value = (self.merge)(&self.values[lower as usize], &self.values[upper as usize]);
-            }
+    /// Applies a change to the value of each of some blocks, then merges each of their ancestors once.
+    pub fn change<C>(
+        &mut self,
+        tree: &CellTree,
+        changes: impl IntoIterator<Item = (usize, C)>,
+        apply: impl Fn(&mut T, C),
+    ) {
+        let mut changed = Vec::new();
+        for (block, change) in changes {
+            changed.push(tree.block_nodes[block]);
+            apply(&mut self.values[tree.block_nodes[block] as usize], change);
+        }
+        changed.sort_unstable();
+        self.merge_above(tree, 0, &changed);
+    }
+
+    /// Nodes are numbered depth first, so those beneath the lower half come before the upper one.
+    fn merge_above(&mut self, tree: &CellTree, index: u32, changed: &[u32]) {
+        if let (Branch::Halves([lower, upper]), [_, ..]) = (tree.nodes[index as usize].branch, changed) {
+            let (in_lower, in_upper) = changed.split_at(changed.partition_point(|&node| node < upper));
+            self.merge_above(tree, lower, in_lower);
+            self.merge_above(tree, upper, in_upper);
+            self.values[index as usize] =
+                (self.merge)(&self.values[lower as usize], &self.values[upper as usize]);
         }
     }
 

@@ -120,9 +120,10 @@ proptest! {
         let (tree, _) = points.rebuild(&CellTree::new(ROOT, 3), vec![points.holding(&(0..unit.len() as u64).collect::<Vec<_>>())], false);
         let mut values = vec![25; tree.blocks()];
         let mut pyramid = Pyramid::new(&tree, &values, |a, b| *a.min(b));
-        for (block, value) in changes {
-            values[block % tree.blocks()] = value;
-            pyramid.set(&tree, block % tree.blocks(), value);
+        for some in changes.chunk_by(|a, b| a.1 < b.1) {
+            let some = some.iter().map(|&(block, value)| (block % tree.blocks(), value));
+            some.clone().for_each(|(block, value)| values[block] = value);
+            pyramid.change(&tree, some, |old, new| *old = new);
             let (least, mut found) = (*pyramid.root(), Vec::new());
             pyramid.find(&tree, &|&value| value == least, &mut |block| found.push(block));
             prop_assert_eq!(Some(&least), values.iter().min());

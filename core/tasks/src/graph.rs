@@ -6,10 +6,11 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 use rayon::{Scope, Yield};
+use smallvec::{SmallVec, smallvec};
 
-use crate::Profile;
+use crate::{Profile, standby};
 
 /// A task of one graph.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -42,11 +43,14 @@ impl<'a> Task<'a> {
 
 type Work<'scope, E> = Box<dyn FnOnce() -> Result<(), E> + Send + 'scope>;
 
+/// Short lists take no allocation, which could make the holder of the graph's lock wait.
+type Tasks = SmallVec<[TaskId; 4]>;
+
 struct Node<'scope, E> {
     label: &'static str,
     work: Option<Work<'scope, E>>,
     blockers: usize,
-    dependants: Vec<TaskId>,
+    dependants: Tasks,
     resources: Vec<usize>,
     ended: bool,
     /// It failed, or something that it depends on did.
@@ -56,7 +60,7 @@ struct Node<'scope, E> {
 struct State<'scope, E> {
     nodes: Vec<Node<'scope, E>>,
     /// The resources in use, each with the tasks that are parked on it.
-    held: HashMap<usize, Vec<TaskId>>,
+    held: HashMap<usize, Tasks>,
     /// The failure of the earliest task, so that the message does not depend on timing.
     failure: Option<(TaskId, E)>,
 }
@@ -80,7 +84,8 @@ pub fn run<'scope, E: Send + 'scope, T>(
     profile: &'scope Profile,
     build: impl FnOnce(&Graph<'_, 'scope, E>) -> Result<T, E>,
 ) -> Result<T, E> {
-    let state = Mutex::new(State { nodes: Vec::new(), held: HashMap::new(), failure: None });
+    standby::rouse();
+    let state = Mutex::new(State { nodes: Vec::with_capacity(256), held: HashMap::new(), failure: None });
     let shared = Arc::new(Shared { state, ended: AtomicUsize::new(0), profile });
     let built = rayon::in_place_scope(|scope| {
         build(&Graph { scope, shared: shared.clone(), awaited: RefCell::default() })
@@ -109,11 +114,11 @@ impl<'scope, E: Send + 'scope> Graph<'_, 'scope, E> {
     pub fn signal(&self, task: TaskId) {
         let mut state = self.shared.state.lock();
         state.nodes[task.0].blockers -= 1;
-        self.shared.launch(&mut state, self.scope, vec![task]);
+        self.shared.launch(state, self.scope, smallvec![task]);
     }
 
     fn insert(&self, task: Task<'_>, work: Option<Work<'scope, E>>, mut blockers: usize) -> TaskId {
-        let mut state = self.shared.state.lock();
+        let (resources, mut state) = (task.resources.to_vec(), self.shared.state.lock());
         let (id, label, mut spoilt) = (TaskId(state.nodes.len()), task.label, false);
         self.awaited.borrow().iter().for_each(|earlier| self.shared.profile.note_edge(earlier, label));
         for earlier in task.after {
@@ -125,17 +130,16 @@ impl<'scope, E: Send + 'scope> Graph<'_, 'scope, E> {
                 blockers += 1;
             }
         }
-        let resources = task.resources.to_vec();
         state.nodes.push(Node {
             label,
             work,
             blockers,
-            dependants: Vec::new(),
+            dependants: Tasks::new(),
             resources,
             ended: false,
             spoilt,
         });
-        self.shared.launch(&mut state, self.scope, vec![id]);
+        self.shared.launch(state, self.scope, smallvec![id]);
         id
     }
 
@@ -178,10 +182,11 @@ impl<'scope, E: Send + 'scope> Shared<'scope, E> {
     /// Starts those of `candidates` that can start, and whatever ends at once because of them.
     fn launch(
         self: &Arc<Self>,
-        state: &mut State<'scope, E>,
+        mut guard: MutexGuard<'_, State<'scope, E>>,
         scope: &Scope<'scope>,
-        mut candidates: Vec<TaskId>,
+        mut candidates: Tasks,
     ) {
+        let (state, mut ready) = (&mut *guard, SmallVec::<[_; 4]>::new());
         while let Some(id) = candidates.pop() {
             let node = &mut state.nodes[id.0];
             if node.blockers > 0 {
@@ -191,14 +196,16 @@ impl<'scope, E: Send + 'scope> Shared<'scope, E> {
                 state.held.entry(*busy).or_default().push(id);
                 continue;
             }
-            state.held.extend(node.resources.iter().map(|&resource| (resource, Vec::new())));
+            state.held.extend(node.resources.iter().map(|&resource| (resource, Tasks::new())));
             match node.work.take().filter(|_| !node.spoilt) {
-                Some(work) => {
-                    let (shared, label) = (self.clone(), node.label);
-                    scope.spawn(move |scope| shared.execute(scope, id, label, work));
-                }
+                Some(work) => ready.push((id, node.label, work)),
                 None => self.end(state, id, &mut candidates),
             }
+        }
+        drop(guard);
+        for (id, label, work) in ready {
+            let shared = self.clone();
+            scope.spawn(move |scope| shared.execute(scope, id, label, work));
         }
     }
 
@@ -210,20 +217,21 @@ impl<'scope, E: Send + 'scope> Shared<'scope, E> {
         work: Work<'scope, E>,
     ) {
         let outcome = catch_unwind(AssertUnwindSafe(|| self.profile.time(label, work)));
-        let (mut state, mut released) = (self.state.lock(), Vec::new());
+        let (mut state, mut released) = (self.state.lock(), Tasks::new());
         state.nodes[id.0].spoilt = !matches!(outcome, Ok(Ok(())));
         self.end(&mut state, id, &mut released);
-        self.launch(&mut state, scope, released);
-        match outcome {
-            Ok(Err(error)) if state.failure.as_ref().is_none_or(|(first, _)| id < *first) => {
+        let outcome = outcome.map(|result| {
+            if let Err(error) = result
+                && state.failure.as_ref().is_none_or(|(first, _)| id < *first)
+            {
                 state.failure = Some((id, error));
             }
-            Ok(_) => {}
-            Err(panic) => resume_unwind(panic),
-        }
+        });
+        self.launch(state, scope, released);
+        outcome.unwrap_or_else(|panic| resume_unwind(panic));
     }
 
-    fn end(&self, state: &mut State<'scope, E>, id: TaskId, released: &mut Vec<TaskId>) {
+    fn end(&self, state: &mut State<'scope, E>, id: TaskId, released: &mut Tasks) {
         let node = &mut state.nodes[id.0];
         node.ended = true;
         let spoilt = node.spoilt;

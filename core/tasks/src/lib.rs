@@ -6,6 +6,7 @@
 mod graph;
 mod per_thread;
 mod profile;
+mod standby;
 
 pub use graph::{Graph, Task, TaskId, run};
 pub use per_thread::PerThread;

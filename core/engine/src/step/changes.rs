@@ -9,7 +9,7 @@ use bytemuck::{Pod, Zeroable};
 use super::crew::Crew;
 use super::{Active, Step, rows_where};
 use crate::setup::StepSums;
-use crate::space::{Block, Summary, surveyed_bounds};
+use crate::space::{Block, surveyed_bounds};
 
 /// It is collected while the step runs, and takes effect when the block's next steps are opened. Until then no
 /// row moves.
@@ -72,16 +72,15 @@ impl Step<'_> {
         };
         let mine: Vec<_> =
             self.changes.lock().iter().filter(|(_, changes)| changes.is_reshaped).map(extents).collect();
-        let (all, tree) = (crew.all_gather(&mine), &self.space.tree);
-        let mut summaries = self.space.summaries.write();
-        for Extents { block, gas, surveyed } in all {
-            let old = *summaries.get(tree, block as usize);
-            summaries.set(
-                tree,
-                block as usize,
-                Summary { gas: old.gas.union(&gas), surveyed: old.surveyed.union(&surveyed), ..old },
-            );
-        }
+        let all = crew.all_gather(&mine).into_iter().map(|extents| (extents.block as usize, extents));
+        self.space.summaries.write().change(
+            &self.space.tree,
+            all,
+            |summary, Extents { gas, surveyed, .. }| {
+                (summary.gas, summary.surveyed) =
+                    (summary.gas.union(&gas), summary.surveyed.union(&surveyed));
+            },
+        );
     }
 
     /// Appends the children to the tables of their block.

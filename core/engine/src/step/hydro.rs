@@ -133,7 +133,7 @@ impl Step<'_> {
     ) -> Result<()> {
         let missing = |batch: &mut Batch| {
             let (region, mut nearby) = (self.batch_region(pass, batch), Vec::with_capacity(32));
-            (self.missing_for(pass, &region, &mut nearby), Some(Surroundings { region, nearby }))
+            (self.missing_for(pass, &region, &mut nearby), Some(Box::new(Surroundings { region, nearby })))
         };
         let (needs, surroundings): (Vec<_>, Vec<_>) = match self.ranks.size() {
             1 => batches.iter().map(|_| (Vec::new(), None)).unzip(),
@@ -159,10 +159,10 @@ impl Step<'_> {
     }
 
     /// One task: a batch, its parts if it is too spread out, and the rounds that its trials need.
-    fn work_off(&self, pass: &Pass, batch: Batch, mut known: Option<Surroundings>) -> Result<()> {
+    fn work_off(&self, pass: &Pass, batch: Batch, mut known: Option<Box<Surroundings>>) -> Result<()> {
         let (workspace, mut open) = (&mut *self.workspaces.get(), vec![batch]);
         while let Some(mut batch) = open.pop() {
-            let (region, nearby) = match known.take() {
+            let (region, nearby) = match known.take().map(|known| *known) {
                 Some(Surroundings { region, nearby }) => (region, Some(nearby)),
                 None => (self.batch_region(pass, &mut batch), None),
             };
@@ -340,15 +340,11 @@ impl Step<'_> {
             [block, contents.leaves.support().to_bits()]
         };
         let supports = crew.all_gather(&crew.map("write-back", blocks, measure)?);
-        let (tree, mut summaries) = (&self.space.tree, self.space.summaries.write());
-        for [block, support] in supports {
-            let summary = *summaries.get(tree, block as usize);
-            summaries.set(
-                tree,
-                block as usize,
-                crate::space::Summary { support: f32::from_bits(support), ..summary },
-            );
-        }
+        let changes = supports.into_iter().map(|[block, support]| (block as usize, f32::from_bits(support)));
+        self.space
+            .summaries
+            .write()
+            .change(&self.space.tree, changes, |summary, support| summary.support = support);
         Ok(())
     }
 }

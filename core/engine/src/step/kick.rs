@@ -158,8 +158,8 @@ impl Step<'_> {
             return Ok(None);
         }
         let marked = rows_where(table.get(mark), |mark| mark != 0);
-        let mut rows: Vec<_> =
-            marked.iter().copied().filter(|row| active.binary_search(row).is_err()).collect();
+        let mut rows = Vec::with_capacity(marked.len() + active.len());
+        rows.extend(marked.iter().filter(|row| active.binary_search(row).is_err()));
         let transfer = &self.setup.kick_columns(Species::Gas).waking;
         frame.reshape(&self.setup.layout(Species::Gas).frame, rows.len());
         frame.gather(table, &rows, &transfer.reads);

@@ -41,7 +41,7 @@ use crate::simulation::State;
 use crate::space::{Space, Summary};
 use crate::time::{Bin, Present, timeline};
 
-/// One thread's working memory.
+/// One thread's working memory. Tasks grow their lists here, since `realloc` may wait for another thread's heap.
 #[derive(Default)]
 pub struct Workspace {
     /// A private copy of some rows of a block.
@@ -53,6 +53,7 @@ pub struct Workspace {
     stage: apus_neighbours::Stage,
     search: Search,
     nearby: Vec<(u32, [f64; 3])>,
+    marks: wake::Marks,
     bodies: Bodies,
     gravity: apus_gravity::Workspace,
 }
@@ -152,9 +153,10 @@ impl<'a> Step<'a> {
             _ => (0..context.space.tree.blocks() as u32).collect(),
         };
         let mine = everywhere.iter().filter(|&&block| context.space.is_mine(block));
-        let active =
+        let active: Vec<_> =
             mine.map(|&block| Active { block, rows: OnceLock::new(), sightings: Mutex::default() }).collect();
-        let (passes, surveys, mail, changes, marks, reports, proxies) = Default::default();
+        let (passes, surveys, mail, changes, marks, proxies) = Default::default();
+        let reports = Vec::with_capacity(2 * active.len()).into();
         Self { context, active, everywhere, passes, surveys, mail, changes, marks, reports, proxies }
     }
 
@@ -240,10 +242,8 @@ impl<'a> Step<'a> {
 
         let mut reports = self.reports.lock();
         *reports = crew.all_gather(&reports);
-        let mut summaries = self.space.summaries.write();
-        reports
-            .iter()
-            .for_each(|report| summaries.set(&self.space.tree, report.block as usize, report.summary));
+        let changes = reports.iter().map(|report| (report.block as usize, &report.summary));
+        self.space.summaries.write().change(&self.space.tree, changes, |summary, new| *summary = *new);
         Ok(())
     }
 

@@ -1,5 +1,7 @@
 //! Choosing the length of each particle's next step.
 
+use std::fmt::Display;
+
 use apus_abi::declarations::Species;
 use apus_abi::plan::Stage;
 use apus_cells::Table;
@@ -22,7 +24,7 @@ impl Limits {
     /// Applies one criterion. A NaN counts as too short.
     fn apply(
         &mut self,
-        criterion: &str,
+        criterion: impl Display,
         times: impl Iterator<Item = f32> + Clone,
     ) -> std::result::Result<(), Fault> {
         let mut sound = true;
@@ -103,7 +105,7 @@ impl Step<'_> {
             frame.padded_mut(columns.time_step_limit).fill(f32::INFINITY);
             hook.run(epoch, frame)?;
             limits.apply(
-                &format!("the criterion {}", hook.name),
+                format_args!("the criterion {}", hook.name),
                 frame.get::<f32>(columns.time_step_limit).iter().copied(),
             )?;
         }

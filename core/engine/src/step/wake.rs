@@ -25,12 +25,14 @@ struct Mark {
 }
 
 /// The marks that one batch of wakers, or one other rank, has made.
+#[derive(Default)]
 pub(super) struct Marks(Vec<Mark>);
 
 impl Marks {
     /// Searches around a staged batch.
     pub fn find(step: &Step<'_>, batch: &Batch, workspace: &mut Workspace) -> Option<Self> {
-        let (Workspace { stage, search, .. }, gas, mut marks) = (workspace, step.gas(), Vec::new());
+        let (Workspace { stage, search, marks: Self(marks), .. }, gas) = (workspace, step.gas());
+        marks.clear();
         let contents = step.space.read(batch.block);
         let lengths = contents.table(Species::Gas).get::<f32>(gas.columns.smoothing_length);
         for rows in batch.rows.chunks(GROUP) {
@@ -51,7 +53,7 @@ impl Marks {
         }
         marks.sort_unstable_by_key(|mark| (mark.block, mark.row, mark.bin));
         marks.dedup_by_key(|mark| (mark.block, mark.row));
-        (!marks.is_empty()).then_some(Self(marks))
+        (!marks.is_empty()).then(|| Self(marks.clone()))
     }
 
     fn by_block(&self) -> impl Iterator<Item = &[Mark]> {
@@ -128,8 +130,8 @@ impl Step<'_> {
             let slowest = if is_known { longest.min(slowest[row as usize] + 1) } else { longest };
             slowest > bins[row as usize] + NEIGHBOUR_SPREAD
         };
-        let mut rows: Vec<_> =
-            active.iter().copied().filter(|&row| may_wake(row, self.before.tick > 0)).collect();
+        let mut rows = active.to_vec();
+        rows.retain(|&row| may_wake(row, self.before.tick > 0));
         rows.extend(synchronised.into_iter().flatten().filter(|&row| may_wake(row, false)));
         rows.sort();
         (!rows.is_empty()).then(|| Batch::new(block, rows.into()))
