@@ -77,9 +77,10 @@ fn empty_grid(extent: &Bounds, dimension: usize, particles: u64) -> CellGrid {
 
 fn cell_of(grid: &CellGrid, position: [f64; 3]) -> u32 {
     let place = |axis: usize| {
-        (((position[axis] - grid.origin[axis]) / grid.cell_size[axis]) as usize).min(grid.shape[axis] - 1)
+        (((position[axis] - grid.origin[axis]) / grid.cell_size[axis]) as u32)
+            .min(grid.shape[axis] as u32 - 1)
     };
-    ((place(0) * grid.shape[1] + place(1)) * grid.shape[2] + place(2)) as u32
+    (place(0) * grid.shape[1] as u32 + place(1)) * grid.shape[2] as u32 + place(2)
 }
 
 fn pieces_of(
@@ -95,13 +96,23 @@ fn pieces_of(
     {
         let positions = written_positions(outlook, species, table);
         let ids = table.get::<u64>(outlook.setup.columns(species).id);
-        let kept = positions.iter().zip(0..).filter(|&(_, row)| keeps(species, ids[row as usize]));
-        let mut placed: Vec<_> = kept.map(|(&position, row)| (cell_of(grid, position), row)).collect();
+        // The corners of a block show whether it lies in one cell.
+        let around = Bounds::around(positions.iter().copied());
+        let shared = Some(cell_of(grid, around.low)).filter(|&cell| cell == cell_of(grid, around.high));
+        let mut placed = Vec::with_capacity(positions.len());
+        for ((&position, &id), row) in positions.iter().zip(ids).zip(0..) {
+            if keeps(species, id) {
+                placed.push((shared.unwrap_or_else(|| cell_of(grid, position)), row));
+            }
+        }
         placed.sort_by_key(|&(cell, _)| cell);
         for members in placed.chunk_by(|a, b| a.0 == b.0) {
             let runs =
                 members.chunk_by(|a, b| a.1 + 1 == b.1).map(|run| run[0].1..run[0].1 + run.len() as u32);
-            let bounds = Bounds::around(members.iter().map(|&(_, row)| positions[row as usize]));
+            let bounds = match members.len() == positions.len() {
+                true => around,
+                false => Bounds::around(members.iter().map(|&(_, row)| positions[row as usize])),
+            };
             pieces.push((
                 Piece {
                     species: species.index() as u32,
@@ -171,9 +182,9 @@ impl CellIndex {
 
     /// The rows of a piece, if it is this rank's.
     pub fn rows(&self, piece: &Piece) -> Option<Vec<u32>> {
-        self.mine
-            .binary_search_by_key(&piece.key(), |(piece, _)| piece.key())
-            .ok()
-            .map(|index| self.mine[index].1.iter().cloned().flatten().collect())
+        let index = self.mine.binary_search_by_key(&piece.key(), |(piece, _)| piece.key()).ok()?;
+        let mut rows = Vec::with_capacity(piece.count as usize);
+        self.mine[index].1.iter().for_each(|run| rows.extend(run.clone()));
+        Some(rows)
     }
 }

@@ -30,18 +30,24 @@ impl Outlook<'_> {
     pub fn positions(&self, species: Species, table: &Table) -> Vec<[f64; 3]> {
         let (mut positions, period) = (Vec::with_capacity(table.len()), self.setup.period);
         locate(self.setup, self.present, species, table, &mut positions);
-        positions
-            .iter_mut()
-            .for_each(|position| *position = [0, 1, 2].map(|axis| wrap(position[axis], period[axis])));
+        if period != [0.0; 3] {
+            for position in &mut positions {
+                position
+                    .iter_mut()
+                    .zip(period)
+                    .for_each(|(coordinate, period)| *coordinate = wrap(*coordinate, period));
+            }
+        }
         positions
     }
 
-    /// Hands over a frame with all the particles of each species that a block has.
+    /// Hands over a frame with all the particles of each species that a block has, and the lag of their potentials.
     pub fn visit(&self, block: u32, mut visit: impl FnMut(Species, &Table)) -> Result<()> {
         let counts = self.space.read(block).particles.each_ref().map(|table| table.len() as u32);
         let mut frame = Table::default();
         for species in Species::ALL.into_iter().filter(|species| counts[species.index()] > 0) {
-            self.fill(block, species, &(0..counts[species.index()]).collect::<Vec<_>>(), &mut frame)?;
+            let rows: Vec<_> = (0..counts[species.index()]).collect();
+            self.fill_with(block, species, &rows, &mut frame, true)?;
             visit(species, &frame);
         }
         Ok(())
@@ -49,6 +55,17 @@ impl Outlook<'_> {
 
     /// Fills a frame from some ascending rows of a block.
     pub fn fill(&self, block: u32, species: Species, rows: &[u32], frame: &mut Table) -> Result<()> {
+        self.fill_with(block, species, rows, frame, false)
+    }
+
+    fn fill_with(
+        &self,
+        block: u32,
+        species: Species,
+        rows: &[u32],
+        frame: &mut Table,
+        with_lag: bool,
+    ) -> Result<()> {
         let (setup, present) = (self.setup, self.present);
         let (columns, layout) = (setup.columns(species), setup.layout(species));
         let contents = self.space.read_predicted(block, setup, present, frame)?;
@@ -66,7 +83,7 @@ impl Outlook<'_> {
         };
         let stored = columns
             .gravity_acceleration
-            .filter(|_| setup.gravity.is_some())
+            .filter(|_| with_lag && setup.gravity.is_some())
             .map(|columns| triples(frame, columns).collect());
         run(Stage::Potential, frame)?;
         stored.into_iter().for_each(|stored| self.estimate_lag(species, frame, stored));

@@ -1,7 +1,9 @@
 //! One dataset of particle data, filled from the first row to the last.
 
+use std::ops::Range;
+
 use apus_abi::declarations::Element;
-use hdf5::dataset::FillTime;
+use hdf5::dataset::{AllocTime, FillTime};
 use hdf5::{Dataset, Group, Result};
 
 use super::mapping::{Source, create_virtual};
@@ -55,6 +57,8 @@ impl Column {
             builder = builder.fill_time(FillTime::IfSet);
             builder =
                 builder.chunk(layout.shape(layout.block_rows())).shuffle().deflate(layout.gzip).fletcher32();
+        } else {
+            builder = builder.alloc_time(Some(AllocTime::Early));
         }
         let dataset =
             builder.empty_as(memory.datatype()).shape(layout.shape(layout.rows as usize)).create(name)?;
@@ -78,6 +82,15 @@ impl Column {
             pending: Vec::new(),
             chunks: Vec::new(),
         })
+    }
+
+    /// Where its values will be in the file, if they are stored plainly and there are any.
+    pub(super) fn place(&self) -> Option<Range<u64>> {
+        let start = self
+            .dataset
+            .offset()
+            .filter(|_| self.layout.gzip == 0 && self.rows_written < self.layout.rows)?;
+        Some(start..start + self.layout.rows * self.layout.row_bytes() as u64)
     }
 
     pub(super) fn rows_given(&self) -> u64 {

@@ -7,7 +7,7 @@ use apus_abi::declarations::{Element, Species};
 use rayon::prelude::*;
 
 use super::column::{Column, ColumnLayout};
-use super::writeback::Writeback;
+use super::writeback::{Writeback, reserve};
 use super::{Precision, Source, Staged, chunk, folder_of, group_name, raw, sync_folder_of, tree};
 use crate::number::is_real;
 use crate::{Attributes, Error, MetadataGroup, Number, Result};
@@ -141,6 +141,7 @@ impl OutputFile {
             };
             tree::write_attributes(&column.dataset, attributes).map(|()| column)
         })?;
+        column.place().into_iter().for_each(|place| reserve(&self.staged.temporary(), place));
         self.fields.push(OpenField {
             species,
             name: name.to_owned(),

@@ -2,11 +2,24 @@
 
 use std::fs::File;
 use std::io;
-use std::path::PathBuf;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
 use std::thread::{self, JoinHandle};
 
 /// A sync is begun after this many bytes, unless one is going on.
 const STRIDE: usize = 8 << 20;
+
+/// Gives a part of a file its blocks at once, which spares each write the search for them. If that fails, the
+/// writes still work, or say why they do not.
+pub(super) fn reserve(path: &Path, bytes: Range<u64>) {
+    #[cfg(target_os = "linux")]
+    if let Ok(file) = File::options().write(true).open(path) {
+        use rustix::fs::{FallocateFlags, fallocate};
+        _ = fallocate(file, FallocateFlags::KEEP_SIZE, bytes.start, bytes.end - bytes.start);
+    }
+    #[cfg(not(target_os = "linux"))]
+    let _ = (path, bytes);
+}
 
 #[derive(Default)]
 pub(super) struct Writeback {
