@@ -37,7 +37,7 @@ fn it_holds_all_that_are_opened_and_not_many_more() {
     ] {
         let (mut system, workspace) = (System::new(bodies, settings, 200), &mut Workspace::default());
         let previous = system.first_pass();
-        let is_own = |block: usize| block % 8 > 0;
+        let is_own = |block: usize| !block.is_multiple_of(8);
         let (nothing, mut own) = (vec![false; system.topology.len()], vec![false; system.topology.len()]);
         for (node, branch) in system.topology.iter().enumerate().rev() {
             own[node] = match *branch {
