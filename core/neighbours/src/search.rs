@@ -153,7 +153,8 @@ impl Search {
         }
     }
 
-    /// Finds the neighbours. `MUTUAL` widens the test; `DISTANCES` and `LABELS` add to what is kept.
+    /// Finds the neighbours. `MUTUAL` widens the test; `DISTANCES` and `LABELS` add to what is kept. A search with
+    /// distances always finds the target itself.
     #[inline(always)]
     pub(crate) fn collect<L: Lanes, const MUTUAL: bool, const DISTANCES: bool, const LABELS: bool>(
         &mut self,
@@ -171,14 +172,19 @@ impl Search {
         }
         let sources: &mut [u32] = cast_slice_mut(&mut self.sources);
         let distances: &mut [f32] = cast_slice_mut(&mut self.squared_distances);
-        let (mut start, mut first_hit) = (0, 0);
+        // With one length for both, one check of bounds serves all the stores of a leaf.
+        let (sources, distances) =
+            (&mut sources[..room * RECORD], &mut distances[..if DISTANCES { room * RECORD } else { 0 }]);
+        let (points, labels, mut start, mut first_hit) = (&stage.points[..], &stage.labels[..], 0, 0);
         for target in 0..GROUP {
             let centre = centre_of::<L>(group, target);
             let limit = Real::<L>::splat(group.radii.0[target] * group.radii.0[target]);
             let excluded = Index::<L>::splat(if with_self { u32::MAX } else { group.sources[target] });
             let (mut end, mut lowest, mut highest) = (start, Real::<L>::splat(255.0), Real::<L>::zero());
             for &leaf in &self.hits[first_hit..ends[target]] {
-                let [x, y, z, support] = &stage.points[leaf as usize];
+                let [x, y, z, support] = &points[leaf as usize];
+                let (sources, mut found) = (&mut sources[end..][..GROUP], 0);
+                let distances = if DISTANCES { &mut distances[end..][..GROUP] } else { &mut [] };
                 for lane in (0..GROUP).step_by(L::WIDTH) {
                     let point = Vector::new(
                         Real::load(&x.0[lane..]),
@@ -188,17 +194,19 @@ impl Search {
                     let distance = (centre - point).norm_squared();
                     let limit = if MUTUAL { limit.max(Real::load(&support.0[lane..])) } else { limit };
                     let numbers = Index::counting_from(leaf * GROUP as u32 + lane as u32);
-                    let inside = distance.lt(limit) & !numbers.equals(excluded);
+                    let inside = distance.lt(limit);
+                    let inside = if DISTANCES { inside } else { inside & !numbers.equals(excluded) };
                     if DISTANCES {
-                        inside.compress(distance).store(&mut distances[end..]);
+                        inside.compress(distance).store(&mut distances[found..]);
                     }
                     if LABELS {
-                        let labels = Real::load(&stage.labels[leaf as usize].0[lane..]);
+                        let labels = Real::load(&labels[leaf as usize].0[lane..]);
                         lowest = inside.select(lowest.min(labels), lowest);
                         highest = inside.select(highest.max(labels), highest);
                     }
-                    end += numbers.store_where(inside, &mut sources[end..]);
+                    found += numbers.store_where(inside, &mut sources[found..]);
                 }
+                end += found;
             }
             (self.starts[target], self.counts[target]) = ((start / RECORD) as u32, (end - start) as u32);
             self.label_ranges[target] = match LABELS {

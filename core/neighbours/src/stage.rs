@@ -1,7 +1,7 @@
 //! A task's private copy of the leaves near its targets.
 
 use apus_cells::{Column, Table};
-use apus_lanes::{GROUP, InstructionSet, Job, Lanes, Line, RECORD, Real, Record, scatter};
+use apus_lanes::{GROUP, InstructionSet, Job, Lanes, Line, RECORD, Real, Record, prefetch, scatter};
 
 use crate::{Leaves, Region};
 
@@ -129,6 +129,7 @@ impl Job for CopyLeaves<'_> {
     #[inline(always)]
     fn run<L: Lanes>(mut self) {
         self.choose();
+        self.prefetch::<L>();
         self.copy_points::<L>();
         if let Some(label) = self.wanted.label {
             self.copy_labels(label);
@@ -160,6 +161,25 @@ impl CopyLeaves<'_> {
                 .enumerate()
                 .skip(self.first)
                 .for_each(|(staged, home)| own_leaves[home.1 as usize] = staged as u32);
+        }
+    }
+
+    /// Asks for all the lines at once. Each column's short loop would otherwise wait for memory in turn.
+    #[inline(always)]
+    fn prefetch<L: Lanes>(&self) {
+        let (table, chosen) = (self.source.table, &self.stage.homes[self.first..]);
+        for column in self.wanted.position {
+            let (halves, _) = table.padded::<f64>(column).as_chunks::<GROUP>();
+            for &(_, leaf) in chosen {
+                prefetch::<L, _>(&halves[leaf as usize][0]);
+                prefetch::<L, _>(&halves[leaf as usize][GROUP / 2]);
+            }
+        }
+        for &column in self.wanted.records.iter().flatten() {
+            let (lines, _) = table.padded::<f32>(column).as_chunks::<GROUP>();
+            for &(_, leaf) in chosen {
+                prefetch::<L, _>(&lines[leaf as usize]);
+            }
         }
     }
 

@@ -51,6 +51,10 @@ pub trait Backend: Copy + Send + Sync + 'static {
     fn int_lt(a: Self::Raw, b: Self::Raw) -> Self::Flags;
     fn int_eq(a: Self::Raw, b: Self::Raw) -> Self::Flags;
 
+    /// A hint, which an instruction set may ignore.
+    #[inline(always)]
+    fn raw_prefetch<T>(_: &T) {}
+
     /// Lane `l` of result `k` is `records[stride * indices[l] + part][k]`. Panics on a bad index.
     fn raw_gather(records: &[Record], indices: &[u32], stride: usize, part: usize) -> [Self::Raw; RECORD];
     /// Sets `records[stride * l][k]` to lane `l` of value `k`.

@@ -45,7 +45,7 @@ pub use index::Index;
 pub use mask::Mask;
 pub use portable::Portable;
 pub use real::Real;
-pub use records::{Line, RECORD, Record, gather, scatter};
+pub use records::{Line, RECORD, Record, gather, prefetch, scatter};
 pub use vector::Vector;
 
 /// A multiple of every [`Lanes::WIDTH`]. Columns are padded to it, and a sum that runs across lanes must

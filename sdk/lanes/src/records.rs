@@ -42,3 +42,9 @@ pub fn scatter<L: Lanes>(values: [Real<L>; RECORD], records: &mut [Record], stri
     let [a, b, c, d, e, f, g, h] = values;
     L::raw_scatter([a.0, b.0, c.0, d.0, e.0, f.0, g.0, h.0], records, stride);
 }
+
+/// Asks for the cache line of a value that will soon be read, without waiting for it.
+#[inline(always)]
+pub fn prefetch<L: Lanes, T>(value: &T) {
+    L::raw_prefetch(value);
+}

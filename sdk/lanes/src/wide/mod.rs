@@ -19,6 +19,11 @@ pub trait Level: Simd {
     fn proof() -> Self;
     fn gather(records: &[Record], indices: &[u32], stride: usize, part: usize) -> [Self::f32s; RECORD];
     fn scatter(values: [Self::f32s; RECORD], records: &mut [Record], stride: usize);
+
+    #[inline(always)]
+    fn compress(flags: Self::mask32s, value: Self::f32s) -> Self::f32s {
+        value.compress(flags)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -34,6 +39,12 @@ const NATIVE_EXTREMES: bool = cfg!(target_arch = "x86_64");
 impl<S: Level> Backend for Wide<S> {
     type Raw = S::f32s;
     type Flags = S::mask32s;
+
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    fn raw_prefetch<T>(value: &T) {
+        x86::prefetch(value);
+    }
 
     inlined! {
         fn raw_splat(value: f32) -> S::f32s = S::f32s::splat(S::proof(), value);
@@ -55,7 +66,7 @@ impl<S: Level> Backend for Wide<S> {
         fn raw_le(a: S::f32s, b: S::f32s) -> S::mask32s = a.simd_le(b);
         fn raw_eq(a: S::f32s, b: S::f32s) -> S::mask32s = a.simd_eq(b);
         fn raw_select(flags: S::mask32s, yes: S::f32s, no: S::f32s) -> S::f32s = flags.select(yes, no);
-        fn raw_compress(flags: S::mask32s, value: S::f32s) -> S::f32s = value.compress(flags);
+        fn raw_compress(flags: S::mask32s, value: S::f32s) -> S::f32s = S::compress(flags, value);
         fn flags_and(a: S::mask32s, b: S::mask32s) -> S::mask32s = a & b;
         fn flags_or(a: S::mask32s, b: S::mask32s) -> S::mask32s = a | b;
         fn flags_not(a: S::mask32s) -> S::mask32s = !a;

@@ -4,7 +4,7 @@
 use std::arch::x86_64::*;
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Avx2, Avx512, f32x8, f32x16};
+use fearless_simd::{Avx2, Avx512, f32x8, f32x16, mask32x8};
 
 use super::Level;
 use crate::records::{RECORD, Record};
@@ -52,7 +52,36 @@ unsafe fn address(records: &[Record], index: &u32, stride: usize, part: usize) -
     unsafe { records.as_ptr().add(stride * std::ptr::read_volatile(index) as usize + part).cast() }
 }
 
+#[inline(always)]
+pub(super) fn prefetch<T>(value: &T) {
+    // SAFETY: every x86-64 processor has SSE, and a prefetch reads nothing that the program can see.
+    unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast()) }
+}
+
+#[repr(align(32))]
+struct Permutations([[u32; 8]; 256]);
+
+/// For each mask of eight lanes, the numbers of those that are set.
+static SET_LANES: Permutations = {
+    let (mut table, mut mask) = ([[0; 8]; 256], 1usize);
+    while mask < 256 {
+        let (highest, count) = (mask.ilog2(), mask.count_ones() as usize);
+        table[mask] = table[mask - (1 << highest)];
+        table[mask][count - 1] = highest;
+        mask += 1;
+    }
+    Permutations(table)
+};
+
 impl Level for Avx2 {
+    /// The library's also clears the other lanes, which no caller needs.
+    #[inline(always)]
+    fn compress(flags: mask32x8<Self>, value: f32x8<Self>) -> f32x8<Self> {
+        let lanes = bytemuck::cast(SET_LANES.0[usize::from(flags.to_bitmask() as u8)]);
+        // SAFETY: AVX2 is present (see `Level::proof`).
+        unsafe { _mm256_permutevar8x32_ps(value.into(), lanes) }.simd_into(Self::proof())
+    }
+
     #[inline(always)]
     fn proof() -> Self {
         // SAFETY: see `Level::proof`.
