@@ -208,3 +208,30 @@ impl Layout {
 fn anchor_name(name: &str) -> String {
     format!("{name} (anchored)")
 }
+
+#[test]
+fn given_columns_come_first_and_keep_their_values_in_a_wider_table() {
+    use apus_abi::declarations::Element;
+    use apus_cells::Table;
+
+    let field = |name| apus_sdk::Field::gas(name, "A field.");
+    let fields = [
+        field("bin").element(Element::U8),
+        field("density"),
+        field("flag").element(Element::U8).optional_input(&["Flags"]),
+        field("id").element(Element::U64),
+        field("rate").scratch(),
+    ];
+    let core = fields.map(|field| CoreField { info: field.info(), readable: None, writable: &[] });
+    let layout = Layout::new(Species::Gas, &core, &[], &[], 1.4).unwrap();
+    let [bin, flag, id] = ["bin", "flag", "id"].map(|name| layout.columns(name)[0]);
+    assert_eq!(layout.given.columns(), [id, flag]);
+    assert_eq!(layout.kept.columns()[..2], [id, flag]);
+
+    let (mut narrow, mut wide) = (Table::new(&layout.given, 21), Table::new(&layout.kept, 21));
+    narrow.get_mut::<u8>(flag).fill(7);
+    narrow.get_mut::<u64>(id).fill(u64::MAX);
+    wide.copy_rows(&narrow, &layout.given);
+    assert_eq!((wide.get::<u8>(flag), wide.get::<u8>(bin)), (&[7; 21][..], &[0; 21][..]));
+    assert_eq!(wide.get::<u64>(id), [u64::MAX; 21]);
+}

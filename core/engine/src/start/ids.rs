@@ -9,7 +9,7 @@ use apus_ranks::Ranks;
 use rayon::prelude::*;
 
 use super::types::Loaded;
-use crate::wire::{Put, values_of};
+use crate::wire::Put;
 use crate::{Observer, Result};
 
 const DATASET: &str = "ParticleIDs";
@@ -108,7 +108,10 @@ fn repeats(reader: &InitialConditions, types: &[Loaded], ranks: &Ranks) -> Resul
     if are_in_order(reader, types, ranks) {
         return Ok(None);
     }
-    let (mut outgoing, mut ids) = (vec![Vec::<u8>::new(); ranks.size()], Vec::<u64>::new());
+    let count: u64 = chunks(types, ranks).map(|(_, rows)| rows.end - rows.start).sum();
+    let room = size_of::<u64>() * count as usize / ranks.size();
+    let mut outgoing: Vec<_> = (0..ranks.size()).map(|_| Vec::<u8>::with_capacity(room)).collect();
+    let mut ids = Vec::<u64>::new();
     for (kind, rows) in chunks(types, ranks) {
         reader.read(kind, DATASET, 1, rows, &mut ids)?;
         // Equal IDs meet on one rank. The factor, 2⁶⁴ over the golden ratio, spreads regular ones evenly.
@@ -116,11 +119,46 @@ fn repeats(reader: &InitialConditions, types: &[Loaded], ranks: &Ranks) -> Resul
             |id: u64| (((id.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32) * ranks.size() as u64) >> 32) as usize;
         ids.iter().for_each(|&id| outgoing[rank_of(id)].put(id));
     }
-    let mut ids = Vec::<u64>::new();
-    ranks.exchange(outgoing, &mut || {}).into_iter().for_each(|bytes| ids.extend(values_of::<u64>(&bytes)));
-    ids.par_sort_unstable();
-    let repeated = || ids.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0]);
-    let own = repeated().next().map(|least| [repeated().count() as u64, least]);
+    let own = repeats_among(&ranks.exchange(outgoing, &mut || {}));
     let found = ranks.all_gather(own.as_slice(), &mut || {});
     Ok(found.into_iter().map(|[count, least]| (count, least)).reduce(|a, b| (a.0 + b.0, a.1.min(b.1))))
+}
+
+/// The same for the IDs in some messages. Those of a narrow range are ticked off, and others sorted.
+fn repeats_among(messages: &[Vec<u8>]) -> Option<[u64; 2]> {
+    let ids =
+        || messages.iter().flat_map(|bytes| bytes.as_chunks().0).map(|&bytes| u64::from_ne_bytes(bytes));
+    let (low, high, count) =
+        ids().fold((u64::MAX, 0, 0), |(low, high, count), id| (id.min(low), id.max(high), count + 1));
+    let words = high.checked_sub(low)? / 64 + 1;
+    let (mut repeats, mut least) = (0, u64::MAX);
+    let mut note = |id: u64| (repeats, least) = (repeats + 1, id.min(least));
+    if words <= count {
+        let mut seen = vec![0u64; words as usize];
+        ids().for_each(|id| {
+            let (word, bit) = (&mut seen[((id - low) / 64) as usize], 1 << ((id - low) % 64));
+            if *word & bit != 0 {
+                note(id);
+            }
+            *word |= bit;
+        });
+    } else {
+        let mut sorted = Vec::with_capacity(count as usize);
+        sorted.extend(ids());
+        sorted.par_sort_unstable();
+        sorted.windows(2).filter(|pair| pair[0] == pair[1]).for_each(|pair| note(pair[0]));
+    }
+    (repeats > 0).then_some([repeats, least])
+}
+
+#[test]
+fn repeats_are_found_in_narrow_and_wide_ranges() {
+    for spacing in [1, 63, 1 << 40] {
+        let message =
+            |ids: &[u64]| ids.iter().flat_map(|id| (u64::MAX - spacing * id).to_ne_bytes()).collect();
+        assert_eq!(repeats_among(&[message(&[3, 0, 2]), message(&[1, 4])]), None);
+        let found = repeats_among(&[message(&[3, 1, 0, 1]), message(&[]), message(&[1, 4, 3])]);
+        assert_eq!(found, Some([3, u64::MAX - 3 * spacing]));
+    }
+    assert_eq!(repeats_among(&[Vec::new()]), None);
 }
