@@ -27,6 +27,11 @@ impl<T: Copy> Pyramid<T> {
         &self.values[0]
     }
 
+    /// The value of each node, in the order of [`CellTree::branches`].
+    pub fn into_nodes(self) -> Vec<T> {
+        self.values
+    }
+
     /// The value of one block.
     pub fn get(&self, tree: &CellTree, block: usize) -> &T {
         &self.values[tree.block_nodes[block] as usize]

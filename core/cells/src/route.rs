@@ -39,9 +39,7 @@ pub fn route(
             let node = nodes[index];
             if counts[index] > limit && node.can_be_halved() {
                 nodes[index].branch = Branch::Halves([nodes.len() as u32, nodes.len() as u32 + 1]);
-                nodes.extend(
-                    [false, true].map(|upper| Node::leaf(node.half(upper), old.dimension, index as u32)),
-                );
+                nodes.extend([false, true].map(|upper| Node::leaf(node.half(upper), old.dimension)));
             }
         }
         if nodes.len() > first_new {

@@ -14,7 +14,6 @@ pub enum Branch {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Node {
     pub cell: Bounds,
-    pub parent: u32,
     pub branch: Branch,
     /// Where it is, or would be, halved.
     pub axis: u8,
@@ -22,9 +21,9 @@ pub(crate) struct Node {
 }
 
 impl Node {
-    pub fn leaf(cell: Bounds, dimension: usize, parent: u32) -> Self {
+    pub fn leaf(cell: Bounds, dimension: usize) -> Self {
         let axis = cell.longest_axis(dimension);
-        Self { cell, parent, branch: Branch::Block(0), axis: axis as u8, middle: cell.centre()[axis] }
+        Self { cell, branch: Branch::Block(0), axis: axis as u8, middle: cell.centre()[axis] }
     }
 
     /// False once the cell is as narrow as its coordinates can resolve: particles that coincide stay together.
@@ -57,7 +56,7 @@ pub struct CellTree {
 impl CellTree {
     /// A tree of one block. Only the first `dimension` axes are ever halved.
     pub fn new(root: Bounds, dimension: usize) -> Self {
-        Self { nodes: vec![Node::leaf(root, dimension, 0)], block_nodes: vec![0], dimension }
+        Self { nodes: vec![Node::leaf(root, dimension)], block_nodes: vec![0], dimension }
     }
 
     /// The tree with this [`shape`](Self::shape), if that describes one.
@@ -66,7 +65,7 @@ impl CellTree {
         let mut open = vec![(root, 0, None)];
         for halved in shape {
             let (cell, parent, side) = open.pop()?;
-            let (index, mut node) = (tree.nodes.len() as u32, Node::leaf(cell, dimension, parent));
+            let (index, mut node) = (tree.nodes.len() as u32, Node::leaf(cell, dimension));
             if let Some(side) = side
                 && let Branch::Halves(halves) = &mut tree.nodes[parent as usize].branch
             {
@@ -92,18 +91,6 @@ impl CellTree {
     /// What lies beneath each node.
     pub fn branches(&self) -> impl Iterator<Item = Branch> {
         self.nodes.iter().map(|node| node.branch)
-    }
-
-    /// For each node, in the same order, whether something holds of all the blocks beneath it.
-    pub fn wholly(&self, holds: impl Fn(u32) -> bool) -> Vec<bool> {
-        let mut all = vec![false; self.nodes.len()];
-        for (index, node) in self.nodes.iter().enumerate().rev() {
-            all[index] = match node.branch {
-                Branch::Block(block) => holds(block),
-                Branch::Halves(halves) => halves.iter().all(|&half| all[half as usize]),
-            };
-        }
-        all
     }
 
     /// The cell of the whole tree.

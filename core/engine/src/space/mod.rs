@@ -124,8 +124,9 @@ impl Space {
         let lost = lost
             .filter_map(|block| Some((block, self.slots[block as usize].take()?.block.into_inner())))
             .collect();
+        let are_mine: Vec<_> = owners.iter().map(|&owner| owner == self.rank).collect();
+        self.wholly_mine = Pyramid::new(&self.tree, &are_mine, |lower, upper| *lower && *upper).into_nodes();
         self.owners = owners;
-        self.wholly_mine = self.tree.wholly(|block| self.is_mine(block));
         lost
     }
 

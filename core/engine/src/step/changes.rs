@@ -89,7 +89,7 @@ impl Step<'_> {
             let (table, layout) = (contents.table_mut(species), &self.setup.layout(species).kept);
             let (first, columns) = (table.len(), layout.columns());
             let mut grown = Table::new(layout, first + children.len());
-            grown.unpack(0, &table.pack(None, columns), columns);
+            grown.copy_rows(table, layout);
             grown.unpack(first, &children.pack(None, columns), columns);
             grown.pad(columns);
             changes.joined[species.index()].extend(first as u32..grown.len() as u32);
